@@ -1,0 +1,1 @@
+"""Formulas: parse against a whitelist, differentiate, evaluate with NumPy, compile with numba."""

@@ -1,0 +1,169 @@
+"""Expression trees to machine code.
+
+Generated source holds only positions in arrays: no name or number from the study. One compiled function
+thus serves every design with the same structure, and a user's text never becomes code. The source is
+written to a file named by its hash, where numba caches it. Kernels receive the function as an address, so
+they stay cached whatever the formula.
+"""
+
+import hashlib
+import importlib.util
+import os
+import sys
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from mcsim.formula.tree import OPERATIONS, Call, Expr, Num, Ref, names
+from mcsim.numerics.jit import Array, cache_folder, caching_in, fingerprint, kernel
+
+_TEMPLATE = """\
+import math
+import numba
+import numpy as np
+from mcsim.numerics.vectormath import exp, log
+
+pointer = numba.types.CPointer(numba.float64)
+
+@numba.cfunc(numba.void(pointer, pointer, pointer, pointer, numba.int64), cache=True, error_model="numpy")
+def formula(theta, numbers, data, out, n):
+{body}
+"""
+
+
+class Compiled:
+    """Formulas of parameters and data, as one function ``out[i, t] = formula_i(theta, data[:, t])``.
+
+    Attributes
+    ----------
+    columns
+        The largest parts that hold no parameter. The caller evaluates them once per sample, as `data`.
+    numbers
+        The constants, to be passed along with `address`.
+    """
+
+    def __init__(self, formulas: Sequence[Expr], parameters: Sequence[str], columns: list[Expr]) -> None:
+        self.size = len(formulas)
+        self.columns = columns
+
+        def leaf(expr: Expr) -> str | None:
+            if isinstance(expr, Ref) and expr.name in parameters:
+                return writer.once(f"theta[{parameters.index(expr.name)}]")
+            if not names(expr).isdisjoint(parameters):
+                return None
+            if expr not in columns:
+                columns.append(expr)
+            return f"data[{columns.index(expr)} * n + t]"
+
+        writer = _Writer(leaf)
+        results = [writer.write(formula) for formula in formulas]
+        writer.loop += [f"out[{i} * n + t] = {result}" for i, result in enumerate(results)]
+        self.numbers = np.array(writer.numbers)
+        self._body = writer.body("range(n)")
+
+    @property
+    def address(self) -> int:
+        return _load(self._body).address
+
+    def __call__(self, theta: Array, data: Array, rows: Array) -> Array:
+        """The formulas, shape (len(rows), size, n), at ``theta[i]`` on the sample ``data[rows[i]]``."""
+        out = np.empty((len(rows), self.size, data.shape[2]))
+        _over_rows(self.address, np.ascontiguousarray(theta), self.numbers, data, rows, out)
+        return out
+
+
+def recurse(formulas: Sequence[Expr], series: Sequence[str], first: int, values: Array) -> None:
+    """Fill ``values[:, i, first:]`` with ``formulas[i]``, date by date and in the order given.
+
+    `values` has shape (replications, len(series), dates); the series after the formulas' own are inputs.
+    """
+
+    def leaf(expr: Expr) -> str | None:
+        return f"out[{series.index(expr.name)} * n + t - {expr.lag}]" if isinstance(expr, Ref) else None
+
+    writer = _Writer(leaf)
+    for i, formula in enumerate(formulas):
+        result = writer.write(formula)
+        writer.loop.append(f"out[{i} * n + t] = {result}")
+    address, count = _load(writer.body(f"range({first}, n)")).address, len(values)
+    _over_rows(address, np.empty((count, 0)), np.array(writer.numbers), values, np.arange(count), values)
+
+
+@intrinsic
+def apply(typing_context: Any, address: Any, theta: Any, numbers: Any, data: Any, out: Any, n: Any) -> Any:
+    """Call, from a kernel, the compiled formulas at `address` on one sample's C-contiguous arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        arrays = zip(signature.args[1:5], args[1:5], strict=True)
+        pointers = [context.make_array(kind)(context, builder, value).data for kind, value in arrays]
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in (*pointers, args[5])])
+        builder.call(builder.inttoptr(args[0], function.as_pointer()), [*pointers, args[5]])
+
+    return numba.void(numba.int64, theta, numbers, data, out, numba.int64), generate
+
+
+@kernel
+def _over_rows(address: int, theta: Array, numbers: Array, data: Array, rows: Array, out: Array) -> None:
+    for i in range(len(rows)):
+        apply(address, theta[i], numbers, data[rows[i]], out[i], out.shape[2])
+
+
+class _Writer:
+    """Writes one assignment for each distinct subexpression. `leaf` gives the code of an input, or None."""
+
+    def __init__(self, leaf: Callable[[Expr], str | None]) -> None:
+        self.leaf = leaf
+        self.numbers: list[float] = []
+        self.loop: list[str] = []
+        self._before: dict[str, str] = {}
+        self._known: dict[Expr, str] = {}
+
+    def once(self, code: str) -> str:
+        """A variable that holds `code`, computed before the loop."""
+        return self._before.setdefault(code, f"c{len(self._before)}")
+
+    def write(self, expr: Expr) -> str:
+        if isinstance(expr, Num):
+            self.numbers.append(expr.value)
+            return self.once(f"numbers[{len(self.numbers) - 1}]")
+        if expr not in self._known:
+            code = self.leaf(expr) or self._operation(expr)
+            self._known[expr] = f"v{len(self._known)}"
+            self.loop.append(f"{self._known[expr]} = {code}")
+        return self._known[expr]
+
+    def body(self, dates: str) -> str:
+        lines = [f"{name} = {code}" for code, name in self._before.items()]
+        lines += [f"for t in {dates}:", *(f"    {line}" for line in self.loop)]
+        return "\n".join(f"    {line}" for line in lines)
+
+    def _operation(self, expr: Expr) -> str:
+        assert isinstance(expr, Call)
+        power = expr.args[-1]
+        if expr.op == "**" and isinstance(power, Num) and power.value in (2, 3, 4):
+            return " * ".join([self.write(expr.args[0])] * int(power.value))
+        return OPERATIONS[expr.op].code.format(*map(self.write, expr.args))
+
+
+@cache
+def _load(body: str) -> Any:
+    source = _TEMPLATE.format(body=body)
+    name = "formula_" + hashlib.sha256((source + fingerprint(__name__)).encode()).hexdigest()[:24]
+    path = cache_folder() / "formulas" / f"{name}.py"
+    if not path.exists() or path.read_text() != source:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_suffix(f".{os.getpid()}.tmp")
+        draft.write_text(source)
+        os.utime(draft, (0, 0))  # numba keys on the date: two writers must agree on it
+        draft.replace(path)
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec and spec.loader
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    with caching_in(path.parent):
+        spec.loader.exec_module(module)
+    return module.formula

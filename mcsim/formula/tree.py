@@ -1,0 +1,176 @@
+"""The expression tree and the operations it may hold."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Num:
+    value: float
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+@dataclass(frozen=True)
+class Ref:
+    """A series at some lag, or a parameter."""
+
+    name: str
+    lag: int = 0
+
+    def __repr__(self) -> str:
+        return f"lag({self.name}, {self.lag})" if self.lag else self.name
+
+
+@dataclass(frozen=True)
+class Call:
+    op: str
+    args: tuple["Expr", ...]
+
+    def __repr__(self) -> str:
+        if self.op.isidentifier():
+            return f"{self.op}({', '.join(map(repr, self.args))})"
+        return f"({self.args[0]!r} {self.op} {self.args[1]!r})"
+
+
+Expr = Num | Ref | Call
+ZERO, ONE = Num(0.0), Num(1.0)
+
+
+class Operation(NamedTuple):
+    """One operation: on arrays, as compiled code, and its partial derivatives in the arguments a, b, c."""
+
+    numpy: Callable[..., Any]
+    code: str
+    partials: tuple[str, ...]
+
+
+def _truth_value(function: Callable[..., Any], code: str, arity: int = 2) -> Operation:
+    """A comparison or connective as 0 or 1. NaN stays NaN, so a missing value cannot pass for false."""
+
+    def numpy(*args: Any) -> Any:
+        return np.where(np.isnan(args[0]) | np.isnan(args[-1]), np.nan, function(*args))
+
+    missing = "{0} != {0}" if arity == 1 else "({0} != {0}) | ({1} != {1})"
+    return Operation(numpy, f"math.nan if {missing} else (1.0 if {code} else 0.0)", ("0",) * arity)
+
+
+def _special(name: str) -> Callable[..., Any]:
+    def numpy(x: Any) -> Any:
+        from scipy import special
+
+        return getattr(special, name)(x)
+
+    return numpy
+
+
+OPERATIONS = {
+    "+": Operation(np.add, "{0} + {1}", ("1", "1")),
+    "-": Operation(np.subtract, "{0} - {1}", ("1", "-1")),
+    "*": Operation(np.multiply, "{0} * {1}", ("b", "a")),
+    "/": Operation(np.divide, "{0} / {1}", ("1 / b", "-a / b / b")),
+    "**": Operation(np.power, "{0} ** {1}", ("b * a ** (b - 1)", "where(a == 0, 0, a ** b * log(a))")),
+    "%": Operation(np.mod, "{0} % {1}", ("1", "-floor(a / b)")),
+    "<": _truth_value(np.less, "{0} < {1}"),
+    "<=": _truth_value(np.less_equal, "{0} <= {1}"),
+    ">": _truth_value(np.greater, "{0} > {1}"),
+    ">=": _truth_value(np.greater_equal, "{0} >= {1}"),
+    "==": _truth_value(np.equal, "{0} == {1}"),
+    "!=": _truth_value(np.not_equal, "{0} != {1}"),
+    "and": _truth_value(np.logical_and, "({0} != 0) & ({1} != 0)"),
+    "or": _truth_value(np.logical_or, "({0} != 0) | ({1} != 0)"),
+    "not": _truth_value(np.logical_not, "{0} == 0", 1),
+    "where": Operation(
+        lambda a, b, c: np.where(np.isnan(a), np.nan, np.where(a != 0, b, c)),
+        "{0} if {0} != {0} else ({1} if {0} != 0 else {2})",
+        ("0", "a != 0", "a == 0"),
+    ),
+    "abs": Operation(np.abs, "abs({0})", ("sign(a)",)),
+    "sign": Operation(np.sign, "np.sign({0})", ("0",)),
+    "floor": Operation(np.floor, "np.floor({0})", ("0",)),
+    "ceil": Operation(np.ceil, "np.ceil({0})", ("0",)),
+    "round": Operation(np.rint, "np.rint({0})", ("0",)),
+    "min": Operation(np.minimum, "np.minimum({0}, {1})", ("a <= b", "a > b")),
+    "max": Operation(np.maximum, "np.maximum({0}, {1})", ("a >= b", "a < b")),
+    "sqrt": Operation(np.sqrt, "math.sqrt({0})", ("0.5 / sqrt(a)",)),
+    "exp": Operation(np.exp, "exp({0})", ("exp(a)",)),
+    "expm1": Operation(np.expm1, "math.expm1({0})", ("exp(a)",)),
+    "log": Operation(np.log, "log({0})", ("1 / a",)),
+    "log1p": Operation(np.log1p, "math.log1p({0})", ("1 / (1 + a)",)),
+    "log10": Operation(np.log10, "math.log10({0})", ("1 / (a * log(10))",)),
+    "sin": Operation(np.sin, "math.sin({0})", ("cos(a)",)),
+    "cos": Operation(np.cos, "math.cos({0})", ("-sin(a)",)),
+    "tan": Operation(np.tan, "math.tan({0})", ("1 + tan(a) ** 2",)),
+    "asin": Operation(np.arcsin, "math.asin({0})", ("1 / sqrt(1 - a ** 2)",)),
+    "acos": Operation(np.arccos, "math.acos({0})", ("-1 / sqrt(1 - a ** 2)",)),
+    "atan": Operation(np.arctan, "math.atan({0})", ("1 / (1 + a ** 2)",)),
+    "sinh": Operation(np.sinh, "math.sinh({0})", ("cosh(a)",)),
+    "cosh": Operation(np.cosh, "math.cosh({0})", ("sinh(a)",)),
+    "tanh": Operation(np.tanh, "math.tanh({0})", ("1 - tanh(a) ** 2",)),
+    "logistic": Operation(
+        lambda a: 1 / (1 + np.exp(-a)), "1.0 / (1.0 + exp(-{0}))", ("logistic(a) * logistic(-a)",)
+    ),
+    "normal_cdf": Operation(
+        _special("ndtr"), "0.5 * math.erfc(-{0} / math.sqrt(2.0))", ("exp(-a ** 2 / 2) / sqrt(2 * pi)",)
+    ),
+}
+
+
+def call(op: str, *args: Expr) -> Expr:
+    """Build a node, folding numbers and dropping a factor or exponent of one and a term of zero."""
+    numbers = [arg.value for arg in args if isinstance(arg, Num)]
+    if len(numbers) == len(args):
+        with np.errstate(all="ignore"):
+            return Num(float(OPERATIONS[op].numpy(*map(np.float64, numbers))))
+    if (op in ("+", "-") and args[1] == ZERO) or (op in ("*", "/", "**") and args[1] == ONE):
+        return args[0]
+    if (op == "+" and args[0] == ZERO) or (op == "*" and args[0] == ONE):
+        return args[1]
+    return Call(op, args)
+
+
+def references(*expressions: Expr) -> Iterator[Ref]:
+    """Every series and parameter in the expressions, repeats included."""
+    for expr in expressions:
+        if isinstance(expr, Ref):
+            yield expr
+        elif isinstance(expr, Call):
+            yield from references(*expr.args)
+
+
+def names(*expressions: Expr) -> set[str]:
+    return {ref.name for ref in references(*expressions)}
+
+
+def replace(expr: Expr, change: Callable[[Ref], Expr]) -> Expr:
+    """The expression with each reference passed through `change`."""
+    if isinstance(expr, Call):
+        return call(expr.op, *(replace(arg, change) for arg in expr.args))
+    return change(expr) if isinstance(expr, Ref) else expr
+
+
+def evaluate(expr: Expr, values: Mapping[str, Any], rows: int | None = None) -> Any:
+    """Evaluate with NumPy. With `rows`, values are series along their last axis and the last `rows` count.
+
+    Dates before a series begins are NaN.
+    """
+    if isinstance(expr, Num):
+        return np.float64(expr.value)
+    if isinstance(expr, Call):
+        args = [evaluate(arg, values, rows) for arg in expr.args]
+        with np.errstate(all="ignore"):
+            if expr.op == "**" and expr.args[1] == Num(2.0):
+                return np.square(args[0])
+            return OPERATIONS[expr.op].numpy(*args)
+    series = values[expr.name]
+    if rows is None:
+        return series
+    missing = rows + expr.lag - series.shape[-1]
+    if missing > 0:
+        series = np.concatenate([np.full((*series.shape[:-1], missing), np.nan), series], axis=-1)
+    stop = series.shape[-1] - expr.lag
+    return series[..., stop - rows : stop]

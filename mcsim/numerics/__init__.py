@@ -1,0 +1,1 @@
+"""Compilation, searches and small linear algebra. Nothing here knows about studies."""
