@@ -1,0 +1,33 @@
+"""Outliers added to a series after it has been generated."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from mcsim.dgp.distributions import STANDARD_NORMAL, Law
+from mcsim.dgp.draws import Draws
+from mcsim.numerics.jit import Array
+from mcsim.options import Number, Options, listed, resolved
+
+
+class Contamination(Options):
+    """y_t + B_t scale noise_t, with B_t independent Bernoulli. It does not feed back into a recursion."""
+
+    probability: Annotated[Number, Field(ge=0, le=1)]
+    """The chance that a date is hit."""
+    scale: Number = 1.0
+    """Multiplies the noise."""
+    noise: Law = STANDARD_NORMAL
+    """The law of the noise."""
+    series: Annotated[tuple[str, ...], resolved(listed)] = ()
+    """The components of a vector that are hit, on the same dates; all by default."""
+
+    def add(self, draws: Draws, series: list[Array]) -> None:
+        """Contaminate each of `series` (replications, dates) in place."""
+        if not (self.probability and self.scale):
+            return
+        length = series[0].shape[1]
+        hit = draws.stream("dates").take(lambda rng, size: rng.random(size), length) < self.probability
+        noise = self.noise.draw(draws.stream("noise"), len(series), length)
+        for i, values in enumerate(series):
+            values[hit] += self.scale * noise[:, i][hit]

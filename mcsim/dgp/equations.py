@@ -1,0 +1,120 @@
+"""Series defined by formulas: the order to compute them in, and the dates they need."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Any
+
+import numpy as np
+
+from mcsim.dgp.process import DEFAULT_BURN_IN, BurnIn
+from mcsim.errors import InputError
+from mcsim.formula.algebra import derivative, is_linear
+from mcsim.formula.compiler import recurse
+from mcsim.formula.parse import parse
+from mcsim.formula.tree import Expr, Num, evaluate, names, references
+from mcsim.numerics.jit import Array
+from mcsim.options import Number, Options, resolved
+
+
+class Equation(Options):
+    """A series given by a formula, which may use its own lags."""
+
+    formula: Annotated[Any, resolved(lambda text, scope: parse(text, scope.numbers, scope.scalars))]
+    """A formula of series, their lags and constants."""
+    start: Number | None = None
+    """For a recursion, the value before the first date; 0 by default."""
+    burn_in: BurnIn | None = None
+    """For a recursion, dates dropped: 500, or none after a given start or for a linear unstable one."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """Equations that are computed together: a single one, or those that use each other's lags."""
+
+    equations: Mapping[str, Equation]
+
+    @property
+    def formulas(self) -> list[Expr]:
+        return [equation.formula for equation in self.equations.values()]
+
+    @property
+    def recursive(self) -> bool:
+        return not names(*self.formulas).isdisjoint(self.equations)
+
+    def first_date(self, known_from: Mapping[str, int]) -> int:
+        """The first date on which all inputs exist."""
+        inputs = [ref for ref in references(*self.formulas) if ref.name not in self.equations]
+        return max((known_from[ref.name] + ref.lag for ref in inputs), default=0)
+
+    def burn_in(self) -> int:
+        given = [item.burn_in for item in self.equations.values() if item.burn_in is not None]
+        if given or not self.recursive:
+            return max(given, default=0)
+        started = any(item.start is not None for item in self.equations.values())
+        return 0 if started or self._never_settles() else DEFAULT_BURN_IN
+
+    def compute(self, series: dict[str, Array], shape: tuple[int, int], first: int) -> None:
+        """Add the group's series, each of `shape`, to `series`. Their inputs exist from date `first`."""
+        if not self.recursive:
+            for name, equation in self.equations.items():
+                series[name] = np.empty(shape)
+                series[name][:] = evaluate(equation.formula, series, shape[1])
+            return
+        order = [*self.equations, *sorted(names(*self.formulas) - set(self.equations))]
+        pad = max(ref.lag for ref in references(*self.formulas))
+        values = np.zeros((shape[0], len(order), pad + shape[1]))
+        for i, name in enumerate(order):
+            if name in self.equations:
+                values[:, i] = self.equations[name].start or 0.0
+            else:
+                values[:, i, pad:] = series[name]
+        recurse(self.formulas, order, pad + first, values)
+        series.update({name: values[:, i, pad:] for i, name in enumerate(self.equations)})
+
+    def _never_settles(self) -> bool:
+        """Whether this is a linear recursion with a unit or explosive root, which no burn-in helps."""
+        own = list(self.equations)
+        lagged = {ref for ref in references(*self.formulas) if ref.name in own}
+        d, p = len(own), max(ref.lag for ref in lagged)
+        if d * p > 200 or not all(is_linear(formula, own) for formula in self.formulas):
+            return False
+        slopes = np.zeros((d, d * (p + 1)))
+        for i, formula in enumerate(self.formulas):
+            for ref in lagged:
+                slope = derivative(formula, ref)
+                if not (isinstance(slope, Num) and np.isfinite(slope.value)):
+                    return False
+                slopes[i, ref.lag * d + own.index(ref.name)] = slope.value
+        top = np.linalg.solve(np.eye(d) - slopes[:, :d], slopes[:, d:])
+        return bool(np.abs(np.linalg.eigvals(np.vstack([top, np.eye(d * p)[:-d]]))).max() > 1 - 1e-10)
+
+
+def arrange(equations: Mapping[str, Equation]) -> list[Group]:
+    """Group and order the equations so that each group needs only those before it."""
+    refs = {name: [r for r in references(e.formula) if r.name in equations] for name, e in equations.items()}
+    same_date = {name: sorted({ref.name for ref in refs[name] if not ref.lag}) for name in sorted(refs)}
+    try:
+        order = list(TopologicalSorter(same_date).static_order())
+    except CycleError as error:
+        cycle = error.args[1]
+        raise InputError(
+            f"circular definition: {' -> '.join(cycle)}. A series can use its own past, as "
+            f"lag({cycle[0]}, 1), but not its own present.",
+            cycle[0],
+        ) from None
+    reach = {}
+    for name in order:
+        found = [name]
+        for other in found:
+            found += {ref.name for ref in refs[other]} - set(found)
+        reach[name] = frozenset(found)
+    groups: dict[frozenset[str], dict[str, Equation]] = {}
+    for name in sorted(order, key=lambda item: len(reach[item])):
+        groups.setdefault(reach[name], {})[name] = equations[name]
+    result = [Group(members) for members in groups.values()]
+    for group in result:
+        for name, equation in group.equations.items():
+            if not group.recursive and equation.start is not None:
+                raise InputError("only a series that uses its own lags has a start.", name, "start")
+    return result

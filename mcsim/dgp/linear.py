@@ -1,0 +1,149 @@
+"""Causal autoregressions, scalar and vector."""
+
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from mcsim.dgp.distributions import STANDARD_NORMAL, Normal
+from mcsim.dgp.draws import Draws
+from mcsim.dgp.process import Recursive
+from mcsim.errors import InputError
+from mcsim.numerics.jit import Array, kernel
+from mcsim.options import Matrix, Numbers, Scope, resolved
+
+
+class Autoregression(Recursive):
+    """y_t = c + A_1 y_{t-1} + ... + A_p y_{t-p} + e_t.
+
+    With normal innovations a stationary start is drawn from the stationary law, which needs no burn-in.
+    With others the process starts at its mean.
+    """
+
+    intercept: Numbers = (0.0,)
+    """The constant c."""
+
+    @property
+    def matrices(self) -> Array:
+        """Shape (p, dimension, dimension)."""
+        raise NotImplementedError
+
+    @property
+    def dimension(self) -> int:
+        return self.matrices.shape[1]
+
+    @property
+    def discarded(self) -> int:
+        return (self.burn_in or 0) if self._exact else super().discarded
+
+    def persistence(self) -> float:
+        return self._radius
+
+    def simulate(self, draws: Draws, length: int) -> Array:
+        burn_in = self.discarded
+        y = self.innovations.draw(draws, self.dimension, burn_in + length)
+        if any(self.intercept):
+            y += np.reshape(self.intercept, (-1, 1))
+        _autoregress(self.matrices, self._past(draws.stream("start")), y)
+        return y[:, :, burn_in:]
+
+    def _past(self, draws: Draws) -> Array:
+        """y_0, y_{-1}, ..., shape (replications, p, dimension)."""
+        p, d, _ = self.matrices.shape
+        level = self.start_values()
+        if level is None:
+            shock = np.nan_to_num(self.innovations.moments(d)[0]) + self.intercept
+            level = np.linalg.solve(np.eye(d) - self.matrices.sum(axis=0), shock)
+        past = np.tile(level, (len(draws), p))
+        if self._exact:
+            z = STANDARD_NORMAL.draw(draws, 1, p * d)[:, 0]
+            for j in range(p * d):
+                past += z[:, j, None] * self._stationary_root[:, j]
+        return past.reshape(-1, p, d)
+
+    @cached_property
+    def _exact(self) -> bool:
+        return isinstance(self.innovations, Normal) and self.start_values() is None
+
+    @cached_property
+    def _companion(self) -> Array:
+        p, d, _ = self.matrices.shape
+        return np.vstack([np.hstack(list(self.matrices)), np.eye(p * d)[:-d]])
+
+    @cached_property
+    def _radius(self) -> float:
+        # Rounded, so that a unit root computed as 0.9999999999999998 counts as one.
+        return round(float(np.abs(np.linalg.eigvals(self._companion)).max()), 10)
+
+    @cached_property
+    def _stationary_root(self) -> Array:
+        """A square root of the state's covariance, the sum of F^k Q F'^k, summed by doubling."""
+        d, power = self.dimension, self._companion
+        total = np.zeros_like(power)
+        total[:d, :d] = self.innovations.moments(d)[1]
+        for _ in range(48):
+            total, power = total + power @ total @ power.T, power @ power
+        values, vectors = np.linalg.eigh(total)
+        return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.matrices.size:
+            raise InputError("give at least one coefficient.", "coefs")
+        if len(self.intercept) not in (1, self.dimension):
+            raise InputError(f"give one intercept, or {self.dimension}.", "intercept")
+        self.check_start("coefs", "its largest root")
+        return self
+
+
+class AR(Autoregression):
+    """AR(p): y_t = intercept + coefs[0] y_{t-1} + ... + e_t."""
+
+    coefs: Numbers
+    """The coefficients of lags 1 to p."""
+
+    @property
+    def matrices(self) -> Array:
+        return np.reshape(self.coefs, (-1, 1, 1))
+
+
+def _matrices(value: Any, scope: Scope) -> Any:
+    if not (isinstance(value, list) and value and all(isinstance(item, list) and item for item in value)):
+        raise InputError("expected a matrix such as [[0.5, 0], [0, 0.3]], or a list with one for each lag.")
+    if not isinstance(value[0][0], list):
+        return [value]
+    if len({len(matrix) for matrix in value}) > 1:
+        raise InputError("the matrices of all lags must have the same size.")
+    return value
+
+
+class VAR(Autoregression):
+    """VAR(p): y_t = intercept + coefs[0] y_{t-1} + ... + e_t, for a vector y."""
+
+    coefs: Annotated[tuple[Matrix, ...], resolved(_matrices)]
+    """A matrix written by rows, or a list with one for each lag."""
+
+    @property
+    def matrices(self) -> Array:
+        return np.array(self.coefs)
+
+
+@kernel
+def _autoregress(matrices: Array, past: Array, y: Array) -> None:
+    """Turn the shocks in `y` (replications, dimension, dates) into the series, in place."""
+    p, d, _ = matrices.shape
+    for r in range(y.shape[0]):
+        if p == 1 and d == 1:  # the state stays in a register
+            a, last = matrices[0, 0, 0], past[r, 0, 0]
+            for t in range(y.shape[2]):
+                last = y[r, 0, t] + a * last
+                y[r, 0, t] = last
+            continue
+        for t in range(y.shape[2]):
+            for i in range(d):
+                total = y[r, i, t]
+                for k in range(p):
+                    for j in range(d):
+                        total += matrices[k, i, j] * (y[r, j, t - 1 - k] if k < t else past[r, k - t, j])
+                y[r, i, t] = total

@@ -1,0 +1,128 @@
+"""What a process is, and the list of them."""
+
+import math
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mcsim.dgp.distributions import STANDARD_NORMAL, Distribution, Law
+from mcsim.dgp.draws import Draws
+from mcsim.errors import InputError
+from mcsim.formula.parse import number
+from mcsim.numerics.jit import Array
+from mcsim.options import Options, Scope, Whole, listed, resolved
+from mcsim.registry import Registry
+
+DEFAULT_BURN_IN = 500
+MAX_BURN_IN = 10_000_000
+
+
+class Process(Options):
+    """One series or a vector of them."""
+
+    @property
+    def dimension(self) -> int:
+        return 1
+
+    @property
+    def discarded(self) -> int:
+        """Dates simulated beyond those returned, for sizing blocks."""
+        return 0
+
+    def simulate(self, draws: Draws, length: int) -> Array:
+        """Shape (replications, dimension, length). Each random input takes its own ``draws.stream``."""
+        raise NotImplementedError
+
+
+PROCESSES: Registry[Process] = Registry(
+    "process",
+    "mcsim.dgp",
+    {
+        "ar": "linear:AR",
+        "var": "linear:VAR",
+        "arma": "arma:ARMA",
+        "arch": "garch:ARCH",
+        "garch": "garch:GARCH",
+        "ccc": "garch:CCC",
+        "bekk": "bekk:BEKK",
+        "hall_horowitz": "hall_horowitz:HallHorowitz",
+        "trend": "process:Trend",
+    },
+)
+
+
+class Independent(Process):
+    """An i.i.d. series, written as its law alone."""
+
+    law: Distribution
+
+    @property
+    def dimension(self) -> int:
+        return self.law.size or 1
+
+    def simulate(self, draws: Draws, length: int) -> Array:
+        return self.law.draw(draws, self.dimension, length)
+
+
+class Trend(Process):
+    """The date: 1 in the first usable row and n in the last."""
+
+    n: Whole = Field(default="n", validate_default=True)  # type: ignore[assignment]
+    """The value in the last row."""
+
+    def simulate(self, draws: Draws, length: int) -> Array:
+        return np.tile(np.arange(self.n - length + 1.0, self.n + 1), (len(draws), 1, 1))
+
+
+def _start(value: Any, scope: Scope) -> Any:
+    if value in (None, "stationary"):
+        return value
+    values = tuple(number(item, scope.numbers) for item in listed(value))
+    if not all(map(math.isfinite, values)):
+        raise InputError("a start value must be finite.")
+    return values
+
+
+BurnIn = Annotated[Whole, Field(ge=0, le=MAX_BURN_IN)]
+
+
+class Recursive(Process):
+    """A process driven by innovations, which has to start somewhere."""
+
+    innovations: Law = STANDARD_NORMAL
+    """The law of the shocks."""
+    start: Annotated[Literal["stationary"] | tuple[float, ...] | None, resolved(_start)] = None
+    """`stationary` (the default), or the value before the first date, one or one for each component."""
+    burn_in: BurnIn | None = None
+    """Dates simulated and dropped. By default none after a given start, else enough to forget the start."""
+
+    def persistence(self) -> float:
+        """The rate at which the start is forgotten; below 1 if the process is stationary."""
+        raise NotImplementedError
+
+    def start_values(self) -> Array | None:
+        """The value of each component before the first date, or None for a stationary start."""
+        if isinstance(self.start, tuple):
+            return np.broadcast_to(self.start, self.dimension).copy()
+        return None if self.persistence() < 1 else np.zeros(self.dimension)
+
+    @property
+    def discarded(self) -> int:
+        if self.burn_in is not None or isinstance(self.start, tuple):
+            return self.burn_in or 0
+        forgotten = math.log(1e-6) / math.log(max(self.persistence(), 0.5))
+        return min(max(DEFAULT_BURN_IN, math.ceil(forgotten)), 100_000)
+
+    def check_start(self, key: str, measure: str) -> None:
+        """Check the innovations and the start; `measure` names what `persistence` computes from `key`."""
+        self.innovations.check_size(self.dimension)
+        if isinstance(self.start, tuple):
+            if len(self.start) not in (1, self.dimension):
+                raise InputError(f"give one start value, or {self.dimension}.", "start")
+        elif not self.persistence() < 1 and (self.start or self.burn_in != 0):
+            raise InputError(
+                f"the process is not stationary ({measure} is {self.persistence():.4g}, not below 1), so it "
+                "has no stationary start. Change the coefficients, or give a start such as `start: 0`.",
+                key,
+            )

@@ -1,0 +1,157 @@
+"""The `dgp` block of a study: all its series, on one time line."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from mcsim.dgp.contamination import Contamination
+from mcsim.dgp.custom import Custom
+from mcsim.dgp.distributions import DISTRIBUTIONS
+from mcsim.dgp.draws import Draws
+from mcsim.dgp.equations import Equation, arrange
+from mcsim.dgp.process import PROCESSES, Independent, Process
+from mcsim.dgp.sample import Sample
+from mcsim.errors import InputError, at, reject_misspelt, unknown
+from mcsim.formula.parse import check_name
+from mcsim.formula.tree import Expr, references
+from mcsim.numerics.jit import Array
+from mcsim.options import Scope, choose, plain
+from mcsim.plugins import Plugin, is_plugin
+
+MAX_SERIES = 1000
+_KINDS = ["process", "distribution", "formula"]
+
+
+class System:
+    """Named series, each a process or a formula.
+
+    Attributes
+    ----------
+    processes
+        Each process, under the names of its components.
+    scope
+        The scope it was built in, with the series added.
+    """
+
+    def __init__(self, block: object, scope: Scope) -> None:
+        if not isinstance(block, Mapping) or not 0 < len(block) <= MAX_SERIES:
+            raise InputError(f"expected 1 to {MAX_SERIES} named series, as in x: {{distribution: normal}}.")
+        self.processes: dict[tuple[str, ...], Process] = {}
+        self._series: dict[str, tuple[str, ...]] = {}
+        self._contamination: dict[tuple[str, ...], Contamination] = {}
+        formulas = {}
+        for key, written in block.items():
+            with at(key):
+                spec = dict(written) if isinstance(written, Mapping) else _short_form(written)
+                noise = spec.pop("contamination", None)
+                components = self._declare(key, spec, scope)
+                if components not in self.processes:
+                    formulas[key] = spec
+                if noise is not None:
+                    with at("contamination"):
+                        self._contaminate(components, Contamination.parse(noise, scope))
+        self.scope = replace(scope, series=self._series)
+        self._equations = {}
+        for key, spec in formulas.items():
+            with at(key):
+                self._equations[key] = Equation.parse(spec, self.scope)
+        self._groups = arrange(self._equations)
+        # The date from which each series can be computed, and from which it has also burnt in.
+        self._known_from = dict.fromkeys(self._series, 0)
+        self._usable_from = dict(self._known_from)
+        for group in self._groups:
+            known = group.first_date(self._known_from)
+            usable = max(known + group.burn_in(), group.first_date(self._usable_from))
+            self._known_from.update(dict.fromkeys(group.equations, known))
+            self._usable_from.update(dict.fromkeys(group.equations, usable))
+
+    def lead(self, formulas: Iterable[Expr]) -> int:
+        """The dates needed before the first usable row, for burn-in and for the lags in `formulas`."""
+        lagged = [self._usable_from[r.name] + r.lag for r in references(*formulas) if r.name in self._series]
+        return max([*self._usable_from.values(), *lagged])
+
+    def values(self, length: int) -> int:
+        """About how many numbers one replication of `length` dates takes."""
+        burnt = sum(process.dimension * process.discarded for process in self.processes.values())
+        return len(self._series) * length + burnt
+
+    def describe(self) -> dict[str, Any]:
+        """The resolved series, whatever order they were written in."""
+        return {
+            "processes": {", ".join(names): plain(item) for names, item in self.processes.items()},
+            "formulas": plain(self._equations),
+            "contamination": {", ".join(names): plain(item) for names, item in self._contamination.items()},
+        }
+
+    def simulate(self, draws: Draws, n: int, lead: int) -> Sample:
+        """Samples with `n` usable rows after `lead` earlier dates."""
+        series: dict[str, Array] = {}
+        errors: dict[int, Exception] = {}
+        for components, process in self.processes.items():
+            stream = draws.stream(f"series {components[0]}")
+            if isinstance(process, Custom):
+                values = process.attempt(stream, lead + n, errors)
+            else:
+                values = process.simulate(stream, lead + n)
+            series.update({name: values[:, i] for i, name in enumerate(components)})
+            self._add_noise(components, series, draws)
+        for group in self._groups:
+            group.compute(series, (len(draws), lead + n), group.first_date(self._known_from))
+            self._add_noise(tuple(group.equations), series, draws)
+        vectors = {name: parts for name, parts in self._series.items() if name not in series}
+        ordered = {name: series[name] for name in self._series if name in series}
+        return Sample(ordered, n, draws.stream("estimators"), vectors, errors)
+
+    def _declare(self, key: object, spec: dict[str, Any], scope: Scope) -> tuple[str, ...]:
+        """Register the names that one entry defines, and its process if it is one."""
+        names = tuple(check_name(part.strip()) for part in str(key).split(","))
+        process = _process(spec, len(names), scope)
+        dimension = process.dimension if process else 1
+        if len(names) not in (1, dimension):
+            raise InputError(f"{len(names)} series are named here, but this defines {dimension}.")
+        components = names if len(names) == dimension else tuple(f"{key}{i + 1}" for i in range(dimension))
+        declared = [(name, (name,)) for name in components]
+        for name, parts in declared if components == names else [*declared, (names[0], components)]:
+            if name in self._series or name in scope.numbers:
+                other = "another series" if name in self._series else "a constant or grid variable"
+                raise InputError(f"the name '{name}' is also that of {other}.")
+            self._series[name] = parts
+        if process:
+            self.processes[components] = process
+        return components
+
+    def _contaminate(self, components: tuple[str, ...], contamination: Contamination) -> None:
+        for name in contamination.series:
+            if name not in components:
+                raise InputError(unknown("component", name, components), "series")
+        hit = contamination.series or components
+        if contamination.noise.size not in (None, len(hit)):
+            raise InputError(f"the noise must have {len(hit)} component(s).", "noise")
+        self._contamination[hit] = contamination
+
+    def _add_noise(self, fresh: tuple[str, ...], series: dict[str, Array], draws: Draws) -> None:
+        for hit, contamination in self._contamination.items():
+            if hit[0] in fresh:
+                contamination.add(draws.stream(f"contamination {hit[0]}"), [series[name] for name in hit])
+
+
+def _short_form(written: object) -> dict[str, Any]:
+    return {"process": written} if callable(written) else {"formula": written}
+
+
+def _process(spec: dict[str, Any], count: int, scope: Scope) -> Process | None:
+    """The process that a block describes, or None for a formula. `count` series are named for it."""
+    if is_plugin(spec.get("process")):
+        options = {key: value for key, value in spec.items() if key != "process"}
+        plugin = Plugin(spec["process"], options, scope)
+        plugin.check_call("rng", "n")
+        return Custom(plugin=plugin, components=count)
+    if "process" in spec:
+        return choose(PROCESSES, "process", spec, scope)
+    if "distribution" in spec:
+        sized = {"dimension": count, **spec} if count > 1 else spec
+        return Independent(law=choose(DISTRIBUTIONS, "distribution", sized, scope))
+    if "formula" not in spec:
+        reject_misspelt(spec, _KINDS)
+        raise InputError(f"a series is a formula, or a block with one of the keys {', '.join(_KINDS)}.")
+    return None
