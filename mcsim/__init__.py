@@ -1,0 +1,35 @@
+"""Monte Carlo studies for econometrics. The names below are the whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mcsim.errors import McsimError
+from mcsim.version import __version__
+
+if TYPE_CHECKING:
+    from mcsim.fitting import fit
+    from mcsim.inspecting import replay, simulate
+    from mcsim.running import run
+    from mcsim.summary.results import Results, load
+
+__all__ = ["McsimError", "Results", "__version__", "fit", "load", "replay", "run", "simulate"]
+
+# Imported on first use, so that `mcsim --help` and worker processes start quickly.
+_HOMES = {
+    "run": "running",
+    "fit": "fitting",
+    "simulate": "inspecting",
+    "replay": "inspecting",
+    "load": "summary.results",
+    "Results": "summary.results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mcsim' has no attribute '{name}'")
+    return getattr(import_module(f"mcsim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

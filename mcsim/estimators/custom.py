@@ -1,0 +1,116 @@
+"""A user's function as an estimator or a test."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from mcsim.dgp.sample import Sample
+from mcsim.errors import shorten
+from mcsim.estimators.fits import Fits, Kind
+from mcsim.estimators.status import ERROR, NOT_FINITE, OK
+from mcsim.numerics.jit import Array
+from mcsim.plugins import Plugin, PluginError, one_line
+
+PROBED = 20  # a plug-in that fails on each of this many first replications stops the study
+_FORMS = (
+    "Return a mapping from each name to an estimate, to (estimate, std_error), or, for a test, to "
+    '{"statistic": ..., "p_value": ...}.'
+)
+
+
+class CustomMethod:
+    """``function(data, **options)``; it also gets ``rng`` if it has an argument of that name."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        self.plugin = plugin
+        self._random = plugin.takes("rng")
+        plugin.check_call("data", **({"rng": None} if self._random else {}))
+
+    def describe(self) -> dict[str, Any]:
+        return self.plugin.describe()
+
+    def fit(self, sample: Sample, usable: Array, probe: Callable[[], dict[str, Kind]] | None) -> Fits:
+        """Call the function on each `usable` replication.
+
+        An exception is a counted failure. The names come from the first call that returns; where there is
+        none, `probe` finds them or stops the study. Without a `probe`, exceptions are let through.
+        """
+        function, options = self.plugin.function, self.plugin.options
+        outputs: dict[str, Kind] = {}
+        values: list[float] = []
+        messages = {}
+        for row, (data, extra) in itertools.compress(enumerate(self._calls(sample)), usable.tolist()):
+            try:
+                result = function(data, **extra, **options)
+            except (Exception, SystemExit) as error:
+                if probe is None:
+                    raise
+                messages[row] = one_line(error)
+                if len(messages) == PROBED and not outputs:
+                    outputs = probe()
+                continue
+            outputs = outputs or self._outputs(result)
+            if not (type(result) is dict or isinstance(result, Mapping)) or result.keys() != outputs.keys():
+                raise PluginError(
+                    f"{self.plugin.name} returned {shorten(result)} in replication {sample.draws.start + row}"
+                    f", but the names {', '.join(outputs)} in another. Return the same names every time, "
+                    "with NaN for a missing value."
+                )
+            for name in outputs:
+                values += self._triple(name, result[name])
+        outputs = outputs or (probe() if probe else {})
+        returned = usable.copy()
+        returned[list(messages)] = False
+        table = np.full((3, len(sample), len(outputs)), np.nan)
+        table[:, returned] = np.reshape(values, (returned.sum(), len(outputs), 3)).transpose(2, 0, 1)
+        table[~np.isfinite(table)] = np.nan
+        status = np.where(np.isnan(table[0]), NOT_FINITE, OK).astype(np.int8)
+        table[:, status != OK] = np.nan
+        status[list(messages)] = ERROR
+        return Fits(tuple(outputs), tuple(outputs.values()), table[0], table[1], table[2], status, messages)
+
+    def _outputs(self, result: Any) -> dict[str, Kind]:
+        if not isinstance(result, Mapping) or not result or not all(isinstance(key, str) for key in result):
+            raise PluginError(f"{self.plugin.name} returned {shorten(result)}. {_FORMS}")
+        return {name: "test" if isinstance(value, Mapping) else "parameter" for name, value in result.items()}
+
+    def _calls(self, sample: Sample) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+        # Copies: a function that changes its data in place must not disturb the other estimators.
+        data = {name: values[:, -sample.n :].copy() for name, values in sample.series.items()}
+        data |= {name: np.stack([data[x] for x in parts], axis=2) for name, parts in sample.vectors.items()}
+        rows = (dict(zip(data, row, strict=False)) for row in zip(*data.values(), strict=False))
+        if not self._random:
+            return zip(rows, itertools.repeat({}))
+        return zip(rows, ({"rng": rng} for rng in sample.draws.stream("plug-in").generators()), strict=True)
+
+    def _triple(self, name: str, value: Any) -> tuple[float, float, float]:
+        """Estimate, standard error and p-value."""
+        if isinstance(value, float):
+            return value, math.nan, math.nan
+        try:
+            if isinstance(value, tuple | list):
+                estimate, std_error = value
+                error = math.nan if std_error is None else _scalar(std_error)
+                if not error < 0:
+                    return _scalar(estimate), error, math.nan
+            elif not isinstance(value, Mapping):
+                return _scalar(value), math.nan, math.nan
+            elif value.keys() == {"statistic", "p_value"} and not abs(_scalar(value["p_value"]) - 0.5) > 0.5:
+                return _scalar(value["statistic"]), math.nan, _scalar(value["p_value"])
+        except (TypeError, ValueError):
+            pass
+        raise PluginError(
+            f"{self.plugin.name} returned {shorten(value)} for '{name}'. {_FORMS} Each is one number; a "
+            "standard error is not negative, and a p-value lies between 0 and 1."
+        )
+
+
+def _scalar(value: Any) -> float:
+    if isinstance(value, float):
+        return value
+    if isinstance(value, str | bytes) or np.iscomplexobj(value):
+        raise TypeError
+    return float(np.asarray(value).item())

@@ -1,0 +1,1 @@
+"""Published cells against reproduced ones. What is known of each paper lives in its config, not here."""

@@ -1,0 +1,109 @@
+"""Bring a store up to the replications its manifest asks for."""
+
+import logging
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+from mcsim.errors import McsimError
+from mcsim.runner.executors import WorkerLost, cluster, in_process, local
+from mcsim.runner.progress import progress_bar
+from mcsim.runner.schedule import Schedule
+from mcsim.runner.store import Span, Store
+from mcsim.runner.work import Outcome, Task
+from mcsim.study.study import Study
+
+WORTH_WORKERS_SECONDS = 3.0  # starting them takes one or two
+MAX_LOSSES = 3
+
+log = logging.getLogger("mcsim")
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where and how to run. None of it changes a result.
+
+    Attributes
+    ----------
+    jobs
+        Local processes. By default all cores, once the study proves long enough to gain from them.
+    block_size
+        Replications in a task. By default about a second's worth.
+    shard
+        (I, N): do only the I-th of N equal ranges of each design's replications.
+    """
+
+    jobs: int | None = None
+    block_size: int | None = None
+    scheduler: str | None = None
+    shard: tuple[int, int] = (1, 1)
+
+    def __post_init__(self) -> None:
+        for name, value in (
+            ("jobs", None if self.jobs == -1 else self.jobs),
+            ("block size", self.block_size),
+        ):
+            if value is not None and not (isinstance(value, int) and value >= 1):
+                raise McsimError(f"{name}: expected a whole number from 1 up, found {value!r}.")
+
+    def span(self, replications: int) -> Span:
+        index, count = self.shard
+        return replications * (index - 1) // count, replications * index // count
+
+
+def complete(study: Study, store: Store, resources: Resources) -> int:
+    """Compute what the store lacks, and return the number of fits that this added."""
+    records = store.manifest.designs
+    spans = [resources.span(record.replications) for record in records]
+    lacking = 0
+    for record, span in zip(records, spans, strict=True):
+        for label, cell in record.cells.items():
+            store.adopt(record, label, span)
+            lacking += sum(stop - start for start, stop in store.missing(cell, span))
+    losses = 0
+    with progress_bar(study.name, lacking) as advance:
+        while schedule := Schedule(store, study.designs, spans, resources.block_size):
+            try:
+                with closing(_outcomes(schedule, resources)) as outcomes:
+                    for outcome in outcomes:
+                        advance(schedule.record(outcome))
+                        losses = 0
+            except WorkerLost:
+                losses += 1
+                if losses == MAX_LOSSES:
+                    raise McsimError(
+                        f"a worker died {MAX_LOSSES} times in a row, from lack of memory or a crash in a plug-in. "
+                        "Finished blocks are kept. Try --jobs 1."
+                    ) from None
+                log.warning("A worker died; its block will be run again.")
+    return lacking
+
+
+def _outcomes(schedule: Schedule, resources: Resources) -> Generator[Outcome, None, None]:
+    if resources.scheduler:
+        with cluster(resources.scheduler) as (execute, workers):
+            yield from execute(schedule.tasks(workers))
+        return
+    from joblib import cpu_count
+
+    jobs = cpu_count() if resources.jobs in (None, -1) else resources.jobs
+    assert jobs
+    if jobs == 1:
+        yield from in_process(schedule.tasks(1))
+        return
+    if resources.jobs is None:
+        yield from in_process(_while_short(schedule))
+    if schedule:
+        yield from local(schedule.tasks(jobs), jobs)
+
+
+def _while_short(schedule: Schedule) -> Iterator[Task]:
+    """Tasks, until it is clear that workers will pay. The first two compile, so they forecast nothing."""
+    began = time.perf_counter()
+    for count, task in enumerate(schedule.tasks(1), 1):
+        yield task
+        if count <= 2:
+            began = time.perf_counter()
+        elif schedule.seconds_left() + (time.perf_counter() - began) / 2 > WORTH_WORKERS_SECONDS:
+            return

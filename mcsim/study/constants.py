@@ -1,0 +1,73 @@
+"""Grid values and constants, evaluated in the order they need each other."""
+
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from mcsim.errors import InputError, at, shorten
+from mcsim.formula.parse import check_name, names_in, number
+from mcsim.study.document import mentions, substitute
+from mcsim.study.yaml_reader import Block
+
+MAX_VALUES = 200_000
+
+
+def resolve(constants: Any, variables: Mapping[str, Any], lines: Mapping[str, int]) -> dict[str, Any]:
+    """All named values. Text that is a formula of other numbers becomes a number; grid values win."""
+    if not isinstance(constants, Block):
+        message = f"expected named values, as in {{theta: 1.0}}; found {shorten(constants)}."
+        raise InputError(message, "constants")
+    written = {**constants, **variables}
+    needs = {name: mentions(value, _used) & written.keys() for name, value in written.items()}
+    for name, value in written.items():
+        if isinstance(value, str) and not value.startswith("$"):
+            needs[name] = _formula_names(value) & written.keys() - ({name} if name in variables else set())
+    try:
+        order = list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        cycle = error.args[1]
+        raise InputError(f"circular definition: {' -> '.join(cycle)}.", "constants", cycle[0]) from None
+    values: dict[str, Any] = {}
+    sizes: dict[int, int] = {}
+    for name in order:
+        with at("grid" if name in variables else "constants", name):
+            value = substitute(written[check_name(name)], values, lines)
+            if _size(value, sizes) > MAX_VALUES:
+                raise InputError(f"with $names expanded, this has over {MAX_VALUES:,} values, the limit.")
+            values[name] = _evaluate(value, values, name in variables) if isinstance(value, str) else value
+    return values
+
+
+def numbers_in(values: Mapping[str, Any]) -> dict[str, float]:
+    """The values that formulas can use. True and false count as 1 and 0."""
+    return {name: value for name, value in values.items() if isinstance(value, int | float)}
+
+
+def _evaluate(text: str, values: Mapping[str, Any], label: bool) -> Any:
+    try:
+        return number(text, numbers_in(values))
+    except InputError:
+        # A word is text. So is a formula of series, which can be used as $name.
+        if label or text.isidentifier() or _formula_names(text) - values.keys() - {"pi", "inf"}:
+            return text
+        raise
+
+
+def _used(text: str) -> set[str]:
+    return {text[1:]} if text.startswith("$") else set()
+
+
+def _formula_names(text: str) -> set[str]:
+    try:
+        return names_in(text)
+    except InputError:
+        return set()
+
+
+def _size(value: Any, known: dict[int, int]) -> int:
+    if not isinstance(value, dict | list):
+        return 1
+    if id(value) not in known:
+        items = value.values() if isinstance(value, dict) else value
+        known[id(value)] = 1 + sum(_size(item, known) for item in items)
+    return known[id(value)]

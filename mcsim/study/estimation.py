@@ -1,0 +1,65 @@
+"""The `model` and `estimators` blocks, which studies and fits to real data share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mcsim.errors import InputError, at, reject_misspelt
+from mcsim.estimators import MODELS
+from mcsim.estimators.base import Method, Model
+from mcsim.estimators.custom import CustomMethod
+from mcsim.options import Scope, choose
+from mcsim.plugins import Plugin, is_plugin
+
+Estimator = Method | CustomMethod
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """A model, unless all estimators are plug-ins, and the estimators by label."""
+
+    model: Model | None
+    estimators: dict[str, Estimator]
+
+    def check(self, n: int) -> None:
+        """Make sure that `n` rows are enough for the model and suit each method's options."""
+        if self.model and n < self.model.smallest_sample:
+            raise InputError(
+                f"n = {n} is too small for this model, which needs at least {self.model.smallest_sample} "
+                "usable rows.",
+                "model",
+            )
+        for label, method in self.estimators.items():
+            if isinstance(method, Method):
+                with at("estimators", label):
+                    method.check(self.model, n)
+
+
+def parse_model(content: Mapping[str, Any], scope: Scope) -> Model | None:
+    with at("model"):
+        return None if content.get("model") is None else choose(MODELS, "type", content["model"], scope)
+
+
+def parse_estimators(content: Mapping[str, Any], model: Model | None, scope: Scope) -> Estimation:
+    block = content.get("estimators")
+    if not isinstance(block, Mapping) or not block:
+        raise InputError("name at least one estimator, as in estimators: {MDD: {method: mdd}}.", "estimators")
+    estimators = {}
+    for label, spec in block.items():
+        with at("estimators", label):
+            estimators[label] = _estimator(
+                spec if isinstance(spec, Mapping) else {"method": spec}, model, scope
+            )
+    return Estimation(model, estimators)
+
+
+def _estimator(spec: Mapping[str, Any], model: Model | None, scope: Scope) -> Estimator:
+    if is_plugin(spec.get("method")):
+        return CustomMethod(Plugin(spec["method"], {k: v for k, v in spec.items() if k != "method"}, scope))
+    if model is None:
+        if "method" not in spec:
+            reject_misspelt(spec, ["method"])
+        raise InputError(
+            'a built-in method needs a `model` block. Your own is written as method: "my_file.py:my_function".'
+        )
+    return choose(model.methods, "method", spec, scope)

@@ -1,0 +1,1 @@
+"""Statistics of stored replications, each with its Monte Carlo error."""

@@ -1,0 +1,133 @@
+"""The `statistics` block: which statistics, of what, and on which replications."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from mcsim.errors import InputError, at, unknown
+from mcsim.estimators.fits import Fits, Kind
+from mcsim.estimators.status import OK
+from mcsim.formula.parse import names_in, parse
+from mcsim.formula.tree import evaluate
+from mcsim.numerics.jit import Array
+from mcsim.options import Scope, choose, listed
+from mcsim.runner.manifest import DesignRecord
+from mcsim.summary.statistics import STATISTICS, Mean, RejectionRate, Statistic, Values
+
+DEFAULT = ("mean", "bias", "asd", "esd", "rmse", "coverage", "rejection_rate")
+_PREFIX = re.compile(r"(n|sqrt_n)_(\w+)")
+_OWN = {"estimate", "std_error", "p_value", "truth"}  # in a formula: the parameter being summarised
+
+
+class Request:
+    """The statistics of one design, as (label, statistic) pairs."""
+
+    def __init__(self, design: DesignRecord) -> None:
+        self.design = design
+        self.default = design.statistics is None
+        self.statistics: list[tuple[str, Statistic]] = []
+        seen = set()
+        for i, block in enumerate(listed(DEFAULT if self.default else design.statistics)):
+            with at("statistics", i):
+                label, statistic = self._parse(block)
+                identity = (label, statistic.label or statistic.of, statistic.parameters)
+                if identity in seen:
+                    raise InputError(f"'{label}' is listed twice. Give one of them another `name`.")
+                seen.add(identity)
+                self.statistics.append((label, statistic))
+        if not self.statistics:
+            raise InputError("list at least one statistic.", "statistics")
+
+    def check(self, outputs: Mapping[str, Kind]) -> None:
+        """Make sure that every name in a formula is a constant or among the estimators' `outputs`."""
+        for i, (_, statistic) in enumerate(self.statistics):
+            for key in ("of", "where"):
+                if (text := getattr(statistic, key)) is not None:
+                    with at("statistics", i, key):
+                        parse(text, self.design.numbers, free=[*_variables(outputs), *sorted(_OWN)])
+            for name in statistic.parameters:
+                if name not in outputs:
+                    raise InputError(unknown("parameter", name, outputs), "statistics", i, "parameters")
+
+    def subjects(self, statistic: Statistic, fits: Fits) -> Iterator[tuple[str, Values, Array | None]]:
+        """Each quantity that `statistic` applies to: its name, its values, and the rows `where` leaves."""
+        used = set().union(*(names_in(text) for text in (statistic.of, statistic.where) if text))
+        known = self._known(fits) if used else {}
+        if not used <= {*known, *_OWN, *self.design.numbers, "pi", "inf"}:
+            return  # it is about another estimator's outputs
+        if statistic.of and not used & _OWN:
+            yield statistic.label or statistic.of, *self._apply(statistic, known, self._values(fits, 0))
+            return
+        for j, (name, kind) in enumerate(fits.outputs.items()):
+            if name in statistic.parameters if statistic.parameters else kind in statistic.applies_to:
+                values = self._values(fits, j)
+                if not (self.default and _idle(statistic, values)):
+                    yield name, *self._apply(statistic, known, values)
+
+    def _parse(self, block: Any) -> tuple[str, Statistic]:
+        block = {"statistic": block} if isinstance(block, str) else block
+        written = str(block.get("statistic")) if isinstance(block, Mapping) else ""
+        if scaled := _PREFIX.fullmatch(written):
+            factor = "n" if scaled[1] == "n" else "sqrt(n)"
+            block = {**block, "statistic": scaled[2], "scale": f"{factor} * ({block.get('scale', 1)})"}
+        statistic = choose(STATISTICS, "statistic", block, Scope(self.design.numbers))
+        for key in ("of", "where"):
+            with at(key):
+                names_in(getattr(statistic, key) or "0")
+        axis = statistic.change_along
+        if axis and axis not in self.design.labels:
+            raise InputError(unknown("grid variable", axis, self.design.labels), "change_along")
+        return statistic.name or statistic.default_name(written) + "_pct_change" * bool(axis), statistic
+
+    def _values(self, fits: Fits, j: int) -> Values:
+        truth = self.design.truth.get(fits.names[j], np.nan)
+        columns = (fits.estimate[:, j], fits.std_error[:, j], fits.p_value[:, j], fits.status[:, j])
+        return Values(*columns, truth, fits.kinds[j])
+
+    def _known(self, fits: Fits) -> dict[str, tuple[Any, float]]:
+        """For each name a formula may use, its value in every replication and at the truth."""
+        known: dict[str, tuple[Any, float]] = {}
+        for j, name in enumerate(fits.names):
+            known.update(zip(_variables([name]), _pairs(self._values(fits, j)), strict=True))
+        return known
+
+    def _apply(
+        self, statistic: Statistic, known: Mapping[str, Any], own: Values
+    ) -> tuple[Values, Array | None]:
+        known = {
+            **known,
+            **dict(zip(("estimate", "std_error", "p_value", "truth"), _pairs(own), strict=True)),
+        }
+
+        def value(text: str, at_truth: bool = False) -> Array:
+            formula = parse(text, self.design.numbers, free=known)
+            result = evaluate(formula, {name: pair[at_truth] for name, pair in known.items()})
+            return np.broadcast_to(result, own.estimate.shape)
+
+        if statistic.of:
+            blank = np.broadcast_to(np.nan, own.estimate.shape)
+            derived = value(statistic.of)
+            status = np.where(np.isfinite(derived) & np.isnan(own.estimate), OK, own.status)
+            own = Values(derived, blank, blank, status, float(value(statistic.of, True)[0]), "parameter")
+        return own, value(statistic.where) if statistic.where else None
+
+
+def _variables(outputs: Collection[str]) -> list[str]:
+    return [name + suffix for name in outputs for suffix in ("", "_se", "_p_value", "_true")]
+
+
+def _pairs(values: Values) -> list[tuple[Any, float]]:
+    truth = values.truth
+    return [(values.estimate, truth), (values.std_error, np.nan), (values.p_value, np.nan), (truth, truth)]
+
+
+def _idle(statistic: Statistic, values: Values) -> bool:
+    """Whether a statistic that nobody asked for by name has nothing to say about these values."""
+    if isinstance(statistic, RejectionRate):
+        return values.kind != "test"
+    if isinstance(statistic, Mean):
+        return not np.isnan(values.truth)
+    no_errors = statistic.needs_std_error and np.isnan(values.std_error).all()
+    return bool(no_errors or (statistic.needs_truth and np.isnan(values.truth)))

@@ -1,0 +1,304 @@
+"""The statistics.
+
+Each returns its value and every replication's influence on it. The Monte Carlo error is the standard error
+of the mean influence: it assumes no shape for the estimates' law, and it pairs across designs.
+"""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from mcsim.errors import InputError, unknown
+from mcsim.estimators.fits import Kind
+from mcsim.estimators.status import FIRST_FAILURE, NAMES
+from mcsim.numerics.jit import Array
+from mcsim.options import Number, Options, listed, resolved
+from mcsim.registry import Registry
+
+Probability = Annotated[Number, Field(gt=0, lt=1)]
+Names = Annotated[tuple[str, ...], resolved(listed)]
+Measured = tuple[float, Array]
+
+
+@dataclass(frozen=True)
+class Values:
+    """One quantity across replications."""
+
+    estimate: Array
+    std_error: Array
+    p_value: Array
+    status: Array
+    truth: float
+    kind: Kind
+
+    @property
+    def error(self) -> Array:
+        return self.estimate - self.truth
+
+    def __getitem__(self, rows: Array) -> "Values":
+        if rows.all():
+            return self
+        arrays = (self.estimate[rows], self.std_error[rows], self.p_value[rows], self.status[rows])
+        return Values(*arrays, self.truth, self.kind)
+
+
+class Statistic(Options):
+    """A statistic, with the options that all share."""
+
+    needs_truth: ClassVar[bool] = False
+    needs_std_error: ClassVar[bool] = False
+    applies_to: ClassVar[tuple[Kind, ...]] = ("parameter",)
+
+    name: str | None = None
+    """Its label in the results; by default the statistic's own name."""
+    scale: Number = 1.0
+    """A factor for the value and its error, such as n, sqrt(n) or 100."""
+    parameters: Names = ()
+    """Only these parameters, tests or diagnostics."""
+    of: str | None = None
+    """A formula of the estimates, to be summarised in their place."""
+    label: str | None = None
+    """What the `parameter` column calls the quantity in `of`; by default the formula."""
+    where: str | None = None
+    """A formula; only replications in which it holds are used."""
+    change_along: str | None = None
+    """A grid variable: give the percentage change from its previous value, with a paired error."""
+
+    def default_name(self, written: str) -> str:
+        return written
+
+    def usable(self, values: Values) -> Array:
+        """The replications that have what the statistic needs. The others are its failures."""
+        found = np.isfinite(values.estimate)
+        return found & np.isfinite(values.std_error) if self.needs_std_error else found
+
+    def measure(self, values: Values) -> Measured:
+        """The value, and the influence of each replication."""
+        raise NotImplementedError
+
+
+STATISTICS: Registry[Statistic] = Registry(
+    "statistic",
+    "mcsim.summary",
+    {
+        "mean": "statistics:Mean",
+        "bias": "statistics:Bias",
+        "median": "statistics:Median",
+        "median_bias": "statistics:MedianBias",
+        "variance": "statistics:Variance",
+        "esd": "statistics:Esd",
+        "asd": "statistics:Asd",
+        "mse": "statistics:Mse",
+        "rmse": "statistics:Rmse",
+        "mae": "statistics:Mae",
+        "quantile": "statistics:Quantile",
+        "coverage": "statistics:Coverage",
+        "rejection_rate": "statistics:RejectionRate",
+        "tail_probability": "statistics:TailProbability",
+        "failure_rate": "statistics:FailureRate",
+        "status_rate": "statistics:StatusRate",
+    },
+)
+
+
+def standard_error(influence: Array) -> float:
+    return float(influence.std(ddof=1)) / math.sqrt(len(influence)) if len(influence) > 1 else math.nan
+
+
+def _average(terms: Array) -> Measured:
+    mean = float(terms.mean())
+    return mean, terms - mean
+
+
+def _root(square: float, influence: Array) -> Measured:
+    root = math.sqrt(square)
+    return root, influence / (2 * root) if root else influence
+
+
+def _quantile(x: Array, q: float) -> Measured:
+    """The influence divides by the density, which comes from the order statistics 2 errors either side."""
+    reach = 2 * math.sqrt(q * (1 - q) / len(x))
+    low, high = max(q - reach, 0.0), min(q + reach, 1.0)
+    below, value, above = np.quantile(x, [low, q, high])
+    rank = np.zeros(len(x))
+    rank[np.argpartition(x, count := min(max(round(q * len(x)), 1), len(x) - 1))[:count]] = 1.0
+    return float(value), (rank.mean() - rank) * (above - below) / (high - low)
+
+
+def _critical(level: float) -> float:
+    return NormalDist().inv_cdf(1 - level / 2)
+
+
+class Mean(Statistic):
+    """The mean estimate."""
+
+    def measure(self, values: Values) -> Measured:
+        return _average(values.estimate)
+
+
+class Bias(Statistic):
+    """The mean of estimate - truth."""
+
+    needs_truth = True
+
+    def measure(self, values: Values) -> Measured:
+        return _average(values.error)
+
+
+class Median(Statistic):
+    """The median estimate."""
+
+    def measure(self, values: Values) -> Measured:
+        return _quantile(values.estimate, 0.5)
+
+
+class MedianBias(Statistic):
+    """The median of estimate - truth."""
+
+    needs_truth = True
+
+    def measure(self, values: Values) -> Measured:
+        return _quantile(values.error, 0.5)
+
+
+class Variance(Statistic):
+    """The variance of the estimates, with divisor R - 1. Its error comes from the fourth moment."""
+
+    def measure(self, values: Values) -> Measured:
+        count = len(values.estimate)
+        terms = (values.estimate - values.estimate.mean()) ** 2
+        terms *= count / (count - 1) if count > 1 else math.nan
+        return _average(terms)
+
+
+class Esd(Variance):
+    """The empirical standard deviation of the estimates."""
+
+    def measure(self, values: Values) -> Measured:
+        return _root(*super().measure(values))
+
+
+class Asd(Statistic):
+    """The mean of the estimated standard errors."""
+
+    needs_std_error = True
+
+    def measure(self, values: Values) -> Measured:
+        return _average(values.std_error)
+
+
+class Mse(Statistic):
+    """The mean of (estimate - truth)^2."""
+
+    needs_truth = True
+
+    def measure(self, values: Values) -> Measured:
+        return _average(values.error**2)
+
+
+class Rmse(Mse):
+    """The square root of the mean squared error."""
+
+    def measure(self, values: Values) -> Measured:
+        return _root(*super().measure(values))
+
+
+class Mae(Statistic):
+    """The mean of |estimate - truth|."""
+
+    needs_truth = True
+
+    def measure(self, values: Values) -> Measured:
+        return _average(np.abs(values.error))
+
+
+class Quantile(Statistic):
+    """A quantile of the estimates or of a test's statistic, interpolated linearly."""
+
+    applies_to = ("parameter", "test")
+
+    q: Probability
+    """The probability below it."""
+
+    def default_name(self, written: str) -> str:
+        return f"{written}_{self.q:g}"
+
+    def measure(self, values: Values) -> Measured:
+        return _quantile(values.estimate, self.q)
+
+
+class Coverage(Statistic):
+    """The share of intervals, estimate +- z std_error with z from the normal law, that hold the truth."""
+
+    needs_truth = needs_std_error = True
+
+    level: Probability = 0.95
+    """The nominal level."""
+
+    def measure(self, values: Values) -> Measured:
+        return _average(np.abs(values.error) <= _critical(1 - self.level) * values.std_error)
+
+
+class RejectionRate(Statistic):
+    """The share of a test's p-values at or below `level`; for a parameter, that of two-sided z tests."""
+
+    applies_to = ("parameter", "test")
+
+    level: Probability = 0.05
+    """The nominal size."""
+    null_value: Number | None = None
+    """A parameter's value under the null hypothesis; by default the truth, which gives the size."""
+
+    def usable(self, values: Values) -> Array:
+        return np.isfinite(values.p_value if values.kind == "test" else values.estimate + values.std_error)
+
+    def measure(self, values: Values) -> Measured:
+        if values.kind == "test":
+            return _average(values.p_value <= self.level)
+        gap = values.error if self.null_value is None else values.estimate - self.null_value
+        return _average(np.where(np.isnan(gap), gap, np.abs(gap) > _critical(self.level) * values.std_error))
+
+
+class TailProbability(Statistic):
+    """The share of replications with |estimate - truth| above a threshold."""
+
+    needs_truth = True
+
+    threshold: Annotated[Number, Field(ge=0)]
+    """The error that counts as large."""
+
+    def measure(self, values: Values) -> Measured:
+        return _average(np.abs(values.error) > self.threshold)
+
+
+class FailureRate(Statistic):
+    """The share of all replications that have no estimate."""
+
+    def usable(self, values: Values) -> Array:
+        return np.ones(len(values.status), dtype=bool)
+
+    def measure(self, values: Values) -> Measured:
+        return _average((values.status >= FIRST_FAILURE) | np.isnan(values.estimate))
+
+
+def _status(name: Any, scope: Any) -> str:
+    if name not in NAMES:
+        raise InputError(unknown("status", name, NAMES))
+    return str(name)
+
+
+class StatusRate(FailureRate):
+    """The share of all replications that ended with one status."""
+
+    status: Annotated[str, resolved(_status)]
+    """Such as boundary or no_root."""
+
+    def default_name(self, written: str) -> str:
+        return f"{self.status}_rate"
+
+    def measure(self, values: Values) -> Measured:
+        return _average(values.status == NAMES.index(self.status))

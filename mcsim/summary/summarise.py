@@ -1,0 +1,134 @@
+"""From stored replications to the rows of `summary.parquet`, one design in memory at a time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mcsim.estimators.fits import Fits, Kind
+from mcsim.estimators.status import FIRST_FAILURE, OK
+from mcsim.numerics.jit import Array
+from mcsim.runner.store import Store
+from mcsim.summary.request import Request
+from mcsim.summary.statistics import Statistic, Values, standard_error
+
+COLUMNS = ["estimator", "parameter", "statistic", "value", "mcse", "replications", "failures", "flagged"]
+
+
+class _Cell(NamedTuple):
+    value: float
+    influence: Array  # of the replications in `used`
+    used: Array
+    failures: int
+    flagged: int
+
+
+class Summariser:
+    """Computes the statistics that a store's manifest asks for."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.designs = store.manifest.designs
+        self.outputs: dict[str, Kind] = {}  # all that the estimators were seen to return
+        self._index = {tuple(design.labels.values()): i for i, design in enumerate(self.designs)}
+        self._fits = lru_cache(maxsize=2)(self._read)
+
+    def summary(self) -> pd.DataFrame:
+        rows = [row for i in range(len(self.designs)) for row in self.rows(i)]
+        return pd.DataFrame(rows, columns=[*self.store.manifest.columns, *COLUMNS])
+
+    def rows(self, index: int) -> Iterator[dict[str, Any]]:
+        """The summary of one design."""
+        request = Request(self.designs[index])
+        for estimator, fits in self._fits(index).items():
+            self.outputs |= fits.outputs
+            rows: list[dict[str, Any]] = [
+                {
+                    **request.design.labels,
+                    **{"estimator": estimator, "parameter": parameter, "statistic": label},
+                    **{"value": cell.value, "mcse": standard_error(cell.influence)},
+                    **{
+                        "replications": int(cell.used.sum()),
+                        "failures": cell.failures,
+                        "flagged": cell.flagged,
+                    },
+                }
+                for position, (label, _) in enumerate(request.statistics)
+                for parameter, cell in self._cells(request, index, estimator, position)
+            ]
+            order = {name: j for j, name in enumerate(fits.names)}
+            yield from sorted(rows, key=lambda row: order.get(row["parameter"], len(order)))
+
+    def _cells(
+        self, request: Request, index: int, estimator: str, position: int
+    ) -> Iterator[tuple[str, _Cell]]:
+        label, statistic = request.statistics[position]
+        cells = _measure_all(request, statistic, self._fits(index)[estimator])
+        if not statistic.change_along:
+            yield from cells
+        elif (before := self._previous(index, statistic.change_along)) is not None:
+            earlier = Request(self.designs[before])
+            same = [item for name, item in earlier.statistics if name == label and item.of == statistic.of]
+            if same and estimator in self._fits(before):
+                base = dict(_measure_all(earlier, same[0], self._fits(before)[estimator]))
+                yield from ((name, _change(base[name], cell)) for name, cell in cells if name in base)
+
+    def _previous(self, index: int, axis: str) -> int | None:
+        """The design that differs from this one only by having the value of `axis` listed before."""
+        labels = self.designs[index].labels
+        levels = list(dict.fromkeys(design.labels[axis] for design in self.designs))
+        keys = (
+            tuple({**labels, axis: level}.values()) for level in levels[: levels.index(labels[axis])][::-1]
+        )
+        return next((self._index[key] for key in keys if key in self._index), None)
+
+    def _read(self, index: int) -> dict[str, Fits]:
+        design = self.designs[index]
+        fits = {estimator: self.store.read(design, estimator) for estimator in design.cells}
+        if self.store.manifest.study.get("drop_together"):
+            failed = np.any([_failed(item) for item in fits.values()], axis=0)[:, None]
+            for label, item in fits.items():
+                blank = {key: np.where(failed, np.nan, getattr(item, key)) for key in ("estimate", "p_value")}
+                fits[label] = replace(item, **blank)  # type: ignore[arg-type]
+        return fits
+
+
+def _failed(fits: Fits) -> Array:
+    main = [kind == "parameter" or "parameter" not in fits.kinds for kind in fits.kinds]
+    return fits.status[:, main].max(axis=1) >= FIRST_FAILURE
+
+
+def _measure_all(request: Request, statistic: Statistic, fits: Fits) -> Iterator[tuple[str, _Cell]]:
+    for name, values, condition in request.subjects(statistic, fits):
+        yield name, _measure(statistic, values, condition)
+
+
+def _measure(statistic: Statistic, values: Values, condition: Array | None) -> _Cell:
+    used = statistic.usable(values)
+    failed = ~used
+    if condition is not None:
+        failed = (failed & (condition != 0)) | np.isnan(condition)
+        used = used & (condition != 0) & ~failed
+    value, influence = math.nan, np.full(int(used.sum()), math.nan)
+    if used.any() and not (statistic.needs_truth and math.isnan(values.truth)):
+        with np.errstate(all="ignore"):
+            value, influence = statistic.measure(values[used])
+            influence *= statistic.scale
+    flagged = used & (values.status != OK) & (values.status < FIRST_FAILURE)
+    lacking = failed | (used & np.isnan(values.estimate))
+    return _Cell(value * statistic.scale, influence, used, int(lacking.sum()), int(flagged.sum()))
+
+
+def _change(before: _Cell, after: _Cell) -> _Cell:
+    """100 (after / before - 1). Adding influences replication by replication keeps their covariance."""
+    influence = np.zeros(max(len(before.used), len(after.used)))
+    with np.errstate(all="ignore"):
+        ratio = np.float64(after.value) / before.value
+        for cell, weight in ((after, 100.0), (before, -100 * ratio)):
+            share = len(influence) / max(len(cell.influence), 1)
+            influence[np.flatnonzero(cell.used)] += weight * share * cell.influence / before.value
+    return after._replace(value=float(100 * (ratio - 1)), influence=influence)

@@ -1,0 +1,50 @@
+"""What the benchmarks share. Each `bench_*.py` has a `measure()` that yields rows."""
+
+import shutil
+import subprocess
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import mcsim
+
+
+class Row(NamedTuple):
+    """One comparison. `ours` and `peer` are in `unit`; `peer` is None for a figure that stands alone."""
+
+    measure: str
+    ours: float
+    peer: float | None = None
+    unit: str = "ms"
+
+
+class Skipped(NamedTuple):
+    measure: str
+    missing: str
+
+
+def seconds(action: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest wall time of `action`, after one call that is not timed."""
+    action()
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def study_ms(study: Mapping[str, Any], replications: int) -> float:
+    """Milliseconds for one replication of `mcsim.run` on one thread: simulate, fit, store and summarise."""
+    return 1000 * seconds(lambda: mcsim.run(study, jobs=1, replications=replications)) / replications
+
+
+def has_r(package: str) -> bool:
+    command = ["Rscript", "-e", f"library({package})"]
+    return bool(shutil.which("Rscript")) and subprocess.run(command, capture_output=True).returncode == 0
+
+
+def run_r(code: str, *arguments: object) -> str:
+    """What an R program prints."""
+    command = ["Rscript", "-", *map(str, arguments)]
+    return subprocess.run(command, input=code, capture_output=True, text=True, check=True).stdout
