@@ -1,13 +1,15 @@
 """Read text as people save it, and write files that are never seen half done."""
 
 import codecs
+import logging
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mcsim.errors import McsimError
+from mcsim.errors import McsimError, shorten
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -16,10 +18,15 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
+# Western text has accents here and there. Runs of such bytes, or signs inside words, mean another script.
+_NOT_WESTERN = re.compile(rb"[\xc0-\xff]{3}|[\x80-\xff]{4}|[a-z][\x9c\x9f\xb3\xb9\xbf][a-z]")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+log = logging.getLogger("mcsim")
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or the Western Windows code page, with plain line ends."""
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -27,15 +34,55 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise McsimError(f"{path}: cannot read this file: {error.strerror}.") from None
     if len(data) > max_bytes:
         raise McsimError(f"{path}: the file is larger than the limit of {max_bytes:,} bytes.")
-    encodings = [name for mark, name in _MARKS.items() if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:200]:
-        encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-        except UnicodeDecodeError:
-            continue
-    raise McsimError(f"{path}: this is not text in a known encoding. Save it as UTF-8.")
+    return data
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The text of a file, as `decode` reads it."""
+    return decode(read_bytes(path, max_bytes), str(path))
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or a Windows code page, with plain line ends.
+
+    A byte-order mark wins over `encoding`. A code page can only be guessed, so the guess is logged.
+    """
+    encoding = next((marked for mark, marked in _MARKS.items() if data.startswith(mark)), encoding)
+    if not encoding and data[:200].count(0) > len(data[:200]) // 4:
+        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeError:
+        if encoding:
+            raise McsimError(f"{name}: this is not valid {encoding} text. Save it as UTF-8.") from None
+        text = "\0" if b"\0" in data else _from_code_page(data, name)
+    text = text.rstrip("\x1a")  # the end-of-file mark of DOS
+    if "\0" in text:
+        raise McsimError(f"{name}: this is not a text file. Save it as plain text in UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _from_code_page(data: bytes, name: str) -> str:
+    page = "cp1252"
+    if _NOT_WESTERN.search(data) or "\ufffd" in data.decode(page, "replace"):
+        from charset_normalizer import from_bytes
+
+        words = b" ".join(word for word in re.split(rb"[\s,;:]", data[:1_000_000]) if not word.isascii())
+        best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+        page = best.encoding if best else page
+    try:
+        text = data.decode(page)
+    except UnicodeError:
+        raise McsimError(f"{name}: this is not text in a known encoding. Save it as UTF-8.") from None
+    example = next(word for word in re.split(r"[ \t\r\n,;]", text) if not word.isascii())
+    log.warning(f"{name} is not UTF-8. It is read as {page}, which gives {shorten(example)}.")
+    return text
+
+
+def csv_safe(text: str) -> str:
+    """Text for a CSV cell, with an apostrophe before what a spreadsheet would run as a formula."""
+    risky = text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if risky and not _NUMBER.fullmatch(text) else text
 
 
 @contextmanager
