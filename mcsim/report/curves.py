@@ -1,0 +1,212 @@
+"""A statistic against a grid variable, with Monte Carlo bands."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mcsim.errors import InputError, unknown
+from mcsim.numerics.jit import Array
+from mcsim.report import canvas
+from mcsim.report.canvas import MOST_PANELS, NAMES, Canvas
+from mcsim.report.names import OUTPUTS
+from mcsim.report.selection import Selection, nominal
+from mcsim.report.sheet import Key
+from mcsim.summary.statistics import Bias, MedianBias, RejectionRate, Statistic
+
+BAND = 1.96  # Monte Carlo errors either side
+MOST_STATISTICS = 4  # unless they are asked for by name
+MOST_LINES = 7
+MOST_TICKS = 9
+
+
+class Facet(NamedTuple):
+    """One panel: the points of one statistic."""
+
+    title: str
+    selection: Selection
+
+
+def line_plot(selection: Selection, x: str | None) -> Figure:
+    """A panel for each statistic, parameter and value of the other grid variables."""
+    x = choose_x(selection, x)
+    series, outer = _roles(selection, x)
+    return _faceted(main_statistics(selection, len(selection.groups(outer))), x, series, outer)
+
+
+def power_plot(selection: Selection, x: str | None) -> Figure:
+    """Rejection rates from 0 to 1, against the variable that moves the design away from the null."""
+    rates = rejection_rates(selection)
+    if not rates:
+        raise InputError("a power plot needs rejection_rate among the study's statistics.", "kind")
+    selection = selection.narrowed({"statistic": rates})
+    x = choose_x(selection, x, favour_n=False)
+    figure = _faceted(selection, x, *_roles(selection, x))
+    scale = max(selection.definitions[label].scale for label in rates)
+    for axes in figure.axes:
+        axes.set_ylim(-0.02 * scale, 1.02 * scale)
+    return figure
+
+
+def rejection_rates(selection: Selection) -> list[str]:
+    known = selection.definitions
+    labels = selection.levels("statistic")
+    return [
+        name for name in labels if isinstance(known[name], RejectionRate) and not known[name].change_along
+    ]
+
+
+def main_statistics(selection: Selection, panels_each: int) -> Selection:
+    """The statistics asked for, or else as many of the first as there is room for."""
+    if "statistic" in selection.order:
+        return selection
+    labels = selection.levels("statistic")
+    room = min(max(MOST_PANELS // panels_each, 1), MOST_STATISTICS)
+    kept = sorted(labels, key=lambda label: {"asd": 2, "esd": 1}.get(label, 0))[:room]
+    return selection.narrowed({"statistic": [label for label in labels if label in kept]})
+
+
+def draw_facets(
+    selection: Selection,
+    facets: Sequence[Facet],
+    columns: int,
+    x: str,
+    series: Key,
+    title: str,
+    note: str = "",
+) -> Figure:
+    """In each facet, a line against `x` for each level of the `series` dimensions."""
+    board, axis = Canvas(len(facets), columns), _Axis(selection, x)
+    keys = list(selection.groups(series))
+    legend: dict[Key, Artist] = {}
+    for i, (facet, axes) in enumerate(zip(facets, board.axes, strict=True)):
+        label = facet.selection.levels("statistic")[0]
+        for key, line in facet.selection.groups(series).items():
+            legend[key] = axis.draw(axes, line, keys.index(key), len(keys))
+        mark_reference(axes, selection.definitions[label])
+        axis.mark(axes)
+        board.label(i, facet.title, NAMES.dimension(x), NAMES.level("statistic", label))
+    entries = {
+        NAMES.headings(zip(series, key, strict=True)): legend[key] for key in keys if series and key in legend
+    }
+    shape = "Bands" if axis.numeric else "Bars"
+    note = f"{shape} span ±{BAND} Monte Carlo errors. {selection.basis}{note}"
+    return board.finish(title, entries, note)
+
+
+def mark_reference(axes: Axes, statistic: Statistic) -> None:
+    """Draw the value that the statistic would have if theory held exactly."""
+    height = 0.0 if isinstance(statistic, Bias | MedianBias) else nominal(statistic)
+    if height is not None:
+        canvas.reference_line(axes, height)
+    axes.grid(axis="y", color="#ececec", linewidth=0.6)
+    axes.set_axisbelow(True)
+
+
+def series_dimensions(selection: Selection) -> Key:
+    """Estimators share a panel, and so do tests, whose rejection rates have one scale."""
+    tests = rejection_rates(selection) == selection.levels("statistic")
+    few = len(selection.groups(["estimator", "parameter"])) <= MOST_LINES
+    return tuple(name for name in OUTPUTS[: 1 + (tests and few)] if name in selection.varying)
+
+
+def choose_x(selection: Selection, x: str | None, favour_n: bool = True) -> str:
+    allowed = [name for name in selection.texts if name != "statistic"]
+    if x is not None:
+        if x not in allowed:
+            raise InputError(unknown("dimension", x, allowed), "x")
+        return x
+
+    def merit(name: str) -> tuple[bool, float]:
+        bonus = 0 if name != "n" else 2.5 if favour_n else -2.5
+        return selection.numeric(name), len(selection.levels(name)) + bonus
+
+    return max(selection.axes, key=merit, default="estimator")
+
+
+def _roles(selection: Selection, x: str) -> tuple[Key, Key]:
+    """The dimensions that tell lines apart, and those that tell panels apart."""
+    series = tuple(name for name in series_dimensions(selection) if name != x)
+    steps = len(selection.levels(x))
+    outer = [
+        name
+        for name in (*selection.axes, "parameter")
+        if name in selection.varying and name not in series and len(selection.groups([x, name])) > steps
+    ]
+    few = [name for name in outer if name != "parameter" and len(selection.levels(name)) <= MOST_LINES]
+    if not series and few:
+        series = ("n" if "n" in few else few[-1],)
+    return series, tuple(name for name in outer if name not in series)
+
+
+def _faceted(selection: Selection, x: str, series: Key, outer: Key) -> Figure:
+    groups = list(selection.groups(outer).items())
+    count = len(selection.levels("statistic"))
+    shown = canvas.spread(groups, MOST_PANELS // count)
+    facets = [
+        Facet(NAMES.headings(zip(outer, key, strict=True)), part)
+        for key, group in shown
+        for part in group.groups(["statistic"]).values()
+    ]
+    innermost = count if count > 1 or not outer else len(selection.levels(outer[-1]))
+    note = canvas.omitted(len(facets), len(selection.groups([*outer, "statistic"])))
+    columns = canvas.grid_columns(len(facets), innermost)
+    if len(shown) > 1 and count == 4 and len(facets) % 4 == 0:
+        columns = 4
+    figure = draw_facets(selection, facets, columns, x, series, selection.title(NAMES), note)
+    if count == 1 and "parameter" not in outer:
+        low, high = zip(*(axes.get_ylim() for axes in figure.axes), strict=True)
+        for i, axes in enumerate(figure.axes):
+            axes.set_ylim(min(low), max(high))
+            axes.yaxis.label.set_visible(i % columns == 0)
+    return figure
+
+
+class _Axis:
+    """Where each level of a dimension lies: at its value if that is a number, else evenly."""
+
+    def __init__(self, selection: Selection, name: str) -> None:
+        self.name, self.numeric = name, selection.numeric(name) and name in selection.varying
+        levels = selection.levels(name)
+        values = {text: value for value, text in selection.texts[name].items()}
+        self.places = {text: float(values[text] if self.numeric else i) for i, text in enumerate(levels)}
+        ordered = np.sort(list(self.places.values()))
+        self.log = (
+            self.numeric and ordered[0] > 0 and _unevenness(np.log(ordered)) < _unevenness(ordered) / 1.5
+        )
+        self.ticked = not self.numeric or (
+            len(levels) <= MOST_TICKS and _unevenness(np.log(ordered) if self.log else ordered) <= 9
+        )
+
+    def draw(self, axes: Axes, line: Selection, index: int, count: int) -> Artist:
+        rows = sorted((self.places[p.levels[self.name]], p.value, BAND * p.mcse) for p in line.points)
+        x, y, reach = np.where(np.isfinite(rows), rows, np.nan).T
+        style = canvas.line_style(index)
+        if self.numeric and len(x) > 1:
+            axes.fill_between(x, y - reach, y + reach, color=style["color"], alpha=0.15, linewidth=0)
+            return axes.plot(x, y, **style, markevery=(index % (step := len(x) // 12 + 1), step))[0]
+        x = x + (0 if self.numeric else (index - (count - 1) / 2) * min(0.6 / count, 0.15))
+        axes.vlines(x, y - reach, y + reach, color=style["color"], linewidth=1.2)
+        style.update(linestyle="none", markersize=5)
+        return axes.plot(x, y, **style)[0]
+
+    def mark(self, axes: Axes) -> None:
+        if self.log:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+        if self.ticked:
+            labels = [canvas.literal(NAMES.level(self.name, text), 24) for text in self.places]
+            tilt: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+            crowded = len(labels) * max(map(len, labels)) > 30
+            axes.set_xticks(list(self.places.values()), labels, **(tilt if crowded else {}))
+        if not self.numeric:
+            axes.set_xlim(-0.5, len(self.places) - 0.5)
+
+
+def _unevenness(ordered: Array) -> float:
+    """The whole range over its smallest step."""
+    return float(np.ptp(ordered) / np.diff(ordered).min())

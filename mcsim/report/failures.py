@@ -1,0 +1,58 @@
+"""The fits that did not end with the status `ok`."""
+
+from typing import NamedTuple
+
+from mcsim.estimators.status import FIRST_FAILURE, MEANINGS, NAMES
+from mcsim.report.names import printable
+from mcsim.summary.results import Results
+
+
+class Trouble(NamedTuple):
+    """One status of one estimator over all designs, with the first replication that has it, if stored."""
+
+    estimator: str
+    status: str
+    fits: int
+    total: int
+    meaning: str
+    message: str = ""
+    design: str = ""
+    replication: int | None = None
+
+    @property
+    def share(self) -> str:
+        percent = 100 * self.fits / self.total
+        return "<0.1%" if percent < 0.1 else ">99.9%" if 99.9 < percent < 100 else f"{percent:.1f}%"
+
+
+def troubles(results: Results) -> list[Trouble]:
+    """By estimator and status. Where only the summary was kept, by its counts of failures and of flags."""
+    variables = list(results.manifest.columns)
+    totals: dict[str, int] = {}
+    for design in results.manifest.designs:
+        for label in design.cells:
+            totals[label] = totals.get(label, 0) + design.replications
+    found: dict[tuple[str, str], Trouble] = {}
+    for row in results.statuses.to_dict("records"):
+        label, status = row["estimator"], row["status"]
+        kept = "kept in" if NAMES.index(status) < FIRST_FAILURE else "left out of"
+        meaning = f"{MEANINGS[status]} ({kept} the statistics)"
+        where = ",".join(f"{name}={row[name]}" for name in variables)
+        first = Trouble(
+            label, status, 0, totals[label], meaning, printable(row["message"]), where, row["replication"]
+        )
+        first = found.get((label, status), first)
+        found[label, status] = first._replace(fits=first.fits + row["replications"])
+    if not found and results.summary[["failures", "flagged"]].to_numpy().any():
+        worst = results.summary.groupby([*variables, "estimator"])[["failures", "flagged"]].max()
+        for label, counts in worst.groupby("estimator").sum().to_dict("index").items():
+            for column, (status, meaning) in _SUMMARY_COUNTS.items():
+                if counts[column]:
+                    found[label, status] = Trouble(label, status, counts[column], totals[label], meaning)
+    return sorted(found.values(), key=lambda item: list(totals).index(item.estimator))
+
+
+_SUMMARY_COUNTS = {
+    "failures": ("no result", "left out of at least one statistic"),
+    "flagged": ("flagged", "on a bound, a fallback, or without a standard error (kept in the statistics)"),
+}

@@ -1,0 +1,84 @@
+"""How grid values, parameters and statistics are written."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+OUTPUTS = ("estimator", "parameter", "statistic")  # the dimensions of a summary besides the grid's
+
+_LETTERS = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho varsigma sigma "
+    "tau upsilon phi chi psi omega"
+)
+GREEK = {name: chr(0x3B1 + i) for i, name in enumerate(_LETTERS.split())}
+SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉"
+_TITLES = {
+    **{name: name.upper() for name in ("asd", "esd", "mse", "rmse", "mae")},
+    **{name: name.capitalize() for name in ("mean", "bias", "median", "variance", "coverage")},
+    "median_bias": "Median bias",
+    "rejection_rate": "Rejection rate",
+    "tail_probability": "Tail probability",
+    "failure_rate": "Failure rate",
+}
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with control characters spelt out so that no terminal obeys them."""
+    if text.isprintable():
+        return text
+    characters = " ".join(text.split())
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in characters)
+
+
+def level_texts(levels: Iterable[Any]) -> dict[Any, str]:
+    """A text for each distinct value of a dimension: numbers get six digits, or enough to differ."""
+    distinct = list(dict.fromkeys(levels))
+    for precision in (6, 12, 17):
+        texts = {x: f"{x:.{precision}g}" if isinstance(x, float) else str(x) for x in distinct}
+        if len(set(texts.values())) == len(texts):
+            break
+    return texts
+
+
+def symbol(name: str) -> str:
+    """``theta1`` as θ₁. Any name but that of a Greek letter stays as it is."""
+    match = re.fullmatch(r"([a-z]+)_?([0-9]*)", name)
+    if not match or match[1] not in GREEK or name == "sigma2":  # a variance, or the second sigma?
+        return name
+    return GREEK[match[1]] + "".join(SUBSCRIPTS[int(digit)] for digit in match[2])
+
+
+def statistic_title(name: str) -> str:
+    """``n_mse`` as a journal would head it. A name that the user gave stays as it is."""
+    match = re.fullmatch(r"(n_|sqrt_n_)?(\w+?)(_pct_change)?", name)
+    if not match or match[2] not in _TITLES:
+        return name
+    factor = {"n_": "n \N{MULTIPLICATION SIGN} ", "sqrt_n_": "√n \N{MULTIPLICATION SIGN} ", None: ""}
+    return factor[match[1]] + _TITLES[match[2]] + (", % change" if match[3] else "")
+
+
+class Names:
+    """Names as they are typed in a study file or, if `typeset`, as they are printed in a paper."""
+
+    def __init__(self, typeset: bool) -> None:
+        self.typeset = typeset
+
+    def dimension(self, name: str) -> str:
+        if not self.typeset:
+            return name
+        return name.capitalize() if name in OUTPUTS else symbol(name)
+
+    def level(self, dimension: str, text: str) -> str:
+        if self.typeset and dimension in ("parameter", "statistic"):
+            text = symbol(text) if dimension == "parameter" else statistic_title(text)
+        return printable(text)
+
+    def heading(self, dimension: str, text: str) -> str:
+        """A level where nothing else says which dimension it is of, as in ``n = 50``."""
+        level = self.level(dimension, text)
+        bare = dimension in (*OUTPUTS, "value") or not text
+        return level if bare else f"{self.dimension(dimension)} = {level}"
+
+    def headings(self, levels: Iterable[tuple[str, str]]) -> str:
+        return ", ".join(self.heading(dimension, text) for dimension, text in levels if text)

@@ -1,0 +1,182 @@
+"""Plots of the single replications: sampling distributions and confidence intervals."""
+
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mcsim.errors import InputError
+from mcsim.numerics.jit import Array
+from mcsim.report import canvas
+from mcsim.report.canvas import COLOURS, GREY, MOST_PANELS, NAMES, Canvas
+from mcsim.report.selection import Selection, nominal
+from mcsim.runner.store import DATA
+from mcsim.summary.statistics import Coverage, Values
+
+FENCE = 3.0  # interquartile ranges beyond the quartiles that a histogram reaches
+MOST_INTERVALS = 500
+FILL = "#b5d3e7"
+Legend = dict[str, Artist]
+
+
+class _Panel(NamedTuple):
+    title: str
+    group: tuple[str, ...]  # the design and parameter; its estimators share a scale
+    values: Values
+
+
+def distribution_plot(selection: Selection) -> Figure:
+    """Histograms of the estimates against normal curves, and of a test's p-values against the uniform law."""
+    panels, columns, note = _panels(selection, "estimates", lambda values: np.isfinite(values.estimate))
+    board = Canvas(len(panels), columns)
+    legend: Legend = {}
+    for i, (panel, axes) in enumerate(zip(panels, board.axes, strict=True)):
+        test = panel.values.kind == "test"
+        legend |= _p_values(axes, panel.values.p_value) if test else _histogram(axes, panel.values)
+        axes.set_yticks([])
+        axes.spines["left"].set_visible(False)
+        board.label(i, panel.title, "", "")
+        axes.set_xlabel("p-value" if test else "Estimate", fontsize=9)
+    return board.finish(selection.title(NAMES, but=["statistic"]), legend, selection.basis + note)
+
+
+def zip_plot(selection: Selection) -> Figure:
+    """Every confidence interval, ranked by how far its estimate is from the truth in standard errors."""
+    asked = [selection.definitions[label] for label in selection.levels("statistic")]
+    level = next((item.level for item in asked if isinstance(item, Coverage) and nominal(item)), 0.95)
+    panels, columns, note = _panels(
+        selection,
+        "standard errors and a true value",
+        lambda values: np.isfinite(values.error + values.std_error),
+    )
+    board = Canvas(len(panels), columns)
+    legend: Legend = {}
+    critical = NormalDist().inv_cdf((1 + level) / 2)
+    for i, (panel, axes) in enumerate(zip(panels, board.axes, strict=True)):
+        legend |= _intervals(axes, panel.values, critical)
+        legend[f"Nominal {100 * level:g}%"] = axes.axhline(
+            100 * level, color="black", linewidth=0.8, dashes=(4, 2)
+        )
+        fellows = [other.values for other in panels if other.group == panel.group]
+        reach = (
+            max(np.quantile(np.abs(item.error) + critical * item.std_error, 0.97) for item in fellows) or 1.0
+        )
+        axes.set(xlim=(panel.values.truth - 1.15 * reach, panel.values.truth + 1.15 * reach), ylim=(0, 100))
+        board.label(i, panel.title, "Confidence interval", "Percentile of |z|" * (i % board.columns == 0))
+    note = f"z is (estimate - truth) / standard error. {selection.basis}{note}"
+    return board.finish(selection.title(NAMES, but=["statistic"]), legend, note)
+
+
+def _panels(
+    selection: Selection, needs: str, usable: Callable[[Values], Array]
+) -> tuple[list[_Panel], int, str]:
+    """Panels that have `usable` replications, the number of columns for them, and a note on the rest."""
+    results, variables = selection.results, list(selection.results.manifest.columns)
+    if not (results.folder / DATA).is_dir():
+        message = f"this plot needs the single replications, and {results.folder} holds only their summary."
+        raise InputError(f"{message} Run the study into this folder to restore them.", "kind")
+    designs = {
+        tuple(selection.texts[name].get(design.labels[name]) for name in variables): design
+        for design in results.manifest.designs
+    }
+
+    def read(key: tuple[str, ...], group: Selection) -> list[_Panel]:
+        design, found = designs[key[:-1]], []
+        for estimator in group.levels("estimator"):
+            fits = results.store.read(design, estimator)
+            if key[-1] in fits.names:
+                j = fits.names.index(key[-1])
+                columns = (fits.estimate[:, j], fits.std_error[:, j], fits.p_value[:, j], fits.status[:, j])
+                values = Values(*columns, design.truth.get(key[-1], np.nan), fits.kinds[j])
+                levels = zip([*variables, "parameter", "estimator"], [*key, estimator], strict=True)
+                title = NAMES.headings([item for item in levels if item[0] in selection.varying][::-1])
+                if (rows := usable(values)).any():
+                    found.append(_Panel(title, key, values[rows]))
+        return found
+
+    # Whether a parameter suits this plot is judged where it has most results, so that few designs are read.
+    groups = selection.groups([*variables, "parameter"])
+    fullest = sorted(
+        groups, key=lambda key: sum(p.replications for p in groups[key].points if p.value == p.value)
+    )
+    suitable = {name for name, key in {key[-1]: key for key in fullest}.items() if read(key, groups[key])}
+    keys = [key for key in groups if key[-1] in suitable]
+    if not keys:
+        raise InputError(f"this plot needs {needs}, and no parameter here has them.", "kind")
+    room = MOST_PANELS // len(selection.levels("estimator"))
+    rows = [row for key in canvas.spread(keys, room) if (row := read(key, groups[key]))]
+    panels = [panel for row in rows for panel in row] or read(
+        *next((k, groups[k]) for k in fullest[::-1] if k in keys)
+    )
+    total = sum(len(groups[key].levels("estimator")) for key in keys) if len(keys) > max(room, 1) else 0
+    widths = {len(row) for row in rows}
+    columns = canvas.grid_columns(len(panels), widths.pop() if len(widths) == 1 else 1)
+    return panels, columns, canvas.omitted(len(panels), total)
+
+
+def _histogram(axes: Axes, values: Values) -> Legend:
+    x = values.estimate
+    first, third = np.quantile(x, [0.25, 0.75])
+    reach = FENCE * (third - first) or np.inf
+    low, high = max(x.min(), first - reach), min(x.max(), third + reach)
+    margin = 0.08 * (high - low) if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 0.5
+    grid = np.linspace(low - margin, high + margin, 200)
+    counts, edges = np.histogram(x, int(np.clip(2.5 * len(x) ** (1 / 3), 8, 60)), (grid[0], grid[-1]))
+    density = counts / (len(x) * np.diff(edges))
+    legend: Legend = {"Simulated": axes.stairs(density, edges, fill=True, color=FILL)}
+    errors = values.std_error[np.isfinite(values.std_error)]
+    with np.errstate(over="ignore"):
+        curves = {
+            "Normal, same mean and ESD": (x.mean(), x.std(), COLOURS[0], "-"),
+            "Normal at the truth, median standard error": (
+                *(values.truth, np.median(errors) if len(errors) else 0.0),
+                *(COLOURS[1], "--"),
+            ),
+        }
+        top = density.max()
+        for label, (centre, scale, colour, dashes) in curves.items():
+            if np.isfinite(centre) and 1e-9 * margin < scale < np.inf and np.ptp(x):
+                curve = np.exp(-0.5 * ((grid - centre) / scale) ** 2) / (scale * np.sqrt(2 * np.pi))
+                legend[label] = axes.plot(grid, curve, color=colour, linestyle=dashes, linewidth=1.3)[0]
+                top = max(top, min(curve.max(), 2 * density.max()))
+    if np.isfinite(values.truth):
+        legend["Truth"] = axes.axvline(values.truth, color="black", linewidth=0.8)
+    axes.set_ylim(0, 1.12 * top)
+    if outside := len(x) - counts.sum():
+        _remark(axes, f"{outside:,} beyond the axis", 0.97)
+    return legend
+
+
+def _p_values(axes: Axes, p_values: Array) -> Legend:
+    counts, edges = np.histogram(p_values[np.isfinite(p_values)], 20, (0, 1))
+    density = 20 * counts / max(counts.sum(), 1)
+    axes.set(xlim=(0, 1), ylim=(0, 1.1 * max(density.max(), 1.5)))
+    return {
+        "Simulated": axes.stairs(density, edges, fill=True, color=FILL),
+        "Uniform, as under the null": axes.axhline(1, color=COLOURS[2], linewidth=1.3),
+    }
+
+
+def _intervals(axes: Axes, values: Values, critical: float) -> Legend:
+    reach = critical * values.std_error
+    covers = np.abs(values.error) <= reach
+    order = np.argsort(np.arctan2(np.abs(values.error), values.std_error), kind="stable")
+    ranks = np.array(canvas.spread(range(len(order)), MOST_INTERVALS))
+    rows, heights = order[ranks], 100 * (ranks + 0.5) / len(order)
+    legend: Legend = {}
+    for label, colour, wanted in (("Covers", "#86b6d8", covers[rows]), ("Misses", COLOURS[1], ~covers[rows])):
+        centre, half = values.estimate[rows[wanted]], reach[rows[wanted]]
+        width = float(np.clip(130 / len(rows), 0.6, 1.5))
+        axes.hlines(heights[wanted], centre - half, centre + half, color=colour, linewidth=width)
+        legend[label] = axes.plot([], [], color=colour, linewidth=2.5)[0]
+    legend["Truth"] = axes.axvline(values.truth, color="black", linewidth=0.8)
+    _remark(axes, f"{covers.mean():.1%}\ncover", 0.17)
+    return legend
+
+
+def _remark(axes: Axes, text: str, height: float) -> None:
+    axes.text(0.99, height, text, transform=axes.transAxes, fontsize=7.5, color=GREY, ha="right", va="top")
