@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -25,6 +25,11 @@ BlockSize = Annotated[int | None, typer.Option(help="Replications in a task. Def
 Replication = Annotated[int, typer.Option(help="Its index, counted from 0.")]
 Design = Annotated[
     list[str] | None, typer.Option(metavar="NAME=VALUE,...", help="Grid values. Default: the first design.")
+]
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
+Only = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=VALUE,...", help="Show only these values. May be repeated.")
 ]
 
 
@@ -90,7 +95,7 @@ def run(
             f"Shard {shard} is in {plan.run_shard(folder, resources)}. When all are done: mcsim merge {folder}"
         )
     else:
-        print(describe_run(plan.run(folder, resources)))
+        print(describe_run(plan.run(folder, resources), study))
 
 
 @app.command()
@@ -122,13 +127,81 @@ def reproduce(
     """Run the bundled papers and compare each cell with print."""
     from mcsim.papers.paper import Paper, bundled
     from mcsim.papers.reproduce import reproduce
+    from mcsim.papers.reproduction import score
+    from mcsim.papers.scoreboard import publish
     from mcsim.runner.runner import Resources
 
     resources = Resources(jobs, block_size, scheduler)
     folder = out or Path("results-quick" if quick else "results")
     for paper in [Paper.open(key, as_printed) for key in dict.fromkeys(papers or bundled())]:
-        comparison = reproduce(paper, folder, resources, replications, seed, quick)
-        print(f"{paper.key}: {(comparison['verdict'] == 'match').sum()} of {len(comparison)} cells match")
+        done = reproduce(paper, folder, resources, replications, seed, quick)
+        print(f"{done.name}: {score(done.cells)}", flush=True)
+    print(f"\n{publish(folder)}")
+
+
+@app.command()
+def table(
+    folder: Folder,
+    rows: Annotated[
+        str | None, typer.Option(metavar="NAME,...", help="Down the side, outermost first.")
+    ] = None,
+    columns: Annotated[str | None, typer.Option(metavar="NAME,...", help="Across the top.")] = None,
+    panels: Annotated[
+        str | None, typer.Option(metavar="NAME,...", help="A block of rows for each value.")
+    ] = None,
+    only: Only = None,
+    digits: Annotated[
+        str | None, typer.Option(metavar="D|STATISTIC=D,...", help="Decimals. Default: 3, or as needed.")
+    ] = None,
+    mcse: Annotated[bool | None, typer.Option(help="Monte Carlo errors in brackets.")] = None,
+    format: Annotated[str | None, typer.Option(help="text, markdown, latex or csv.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A .txt, .md, .tex or .csv file. Default: print.")] = None,
+) -> None:
+    """Lay out a study's table. A NAME is a grid variable, estimator, parameter or statistic."""
+    from mcsim.report import flags, tables
+
+    places: dict[str, Any] = {"rows": rows, "columns": columns, "panels": panels}
+    places = {place: flags.names(text) for place, text in places.items()}
+    text = tables.table(
+        folder, format, **places, digits=flags.digits(digits), mcse=mcse, only=flags.choice(only), out=out
+    )
+    print(f"Wrote {out}" if out else text)
+
+
+@app.command()
+def plot(
+    folder: Folder,
+    kind: Annotated[
+        str | None,
+        typer.Option(help="line, power, nested_loop, distribution or zip. Default: all that suit."),
+    ] = None,
+    statistic: Annotated[
+        list[str] | None, typer.Option(metavar="NAME,...", help="Default: up to four.")
+    ] = None,
+    x: Annotated[str | None, typer.Option(metavar="NAME", help="The x axis of a line or power plot.")] = None,
+    only: Only = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A .png, .pdf or .svg file, or a folder. Default: DIR/plots.")
+    ] = None,
+) -> None:
+    """Draw a study's plots as PNG and PDF."""
+    from mcsim.report import flags, plots
+
+    for path in plots.save_plots(folder, out, kind, statistic, x, flags.choice(only)):
+        print(f"Wrote {path}")
+
+
+@app.command()
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The results of a study, a paper or all papers.")
+    ],
+    out: Annotated[Path | None, typer.Option(help="The file to write. Default: DIR/report.html.")] = None,
+) -> None:
+    """Write one self-contained HTML page from stored results."""
+    from mcsim.reporting import write_report
+
+    print(f"Wrote {write_report(folder, out)}")
 
 
 @app.command()

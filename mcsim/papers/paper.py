@@ -1,17 +1,19 @@
 """A bundled paper: its studies, its printed cells, and where the studies depart from its text."""
 
+import csv
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-import pandas as pd
 from pydantic import Field
 
-from mcsim.errors import McsimError, at, unknown
+from mcsim.errors import InputError, McsimError, at, unknown
 from mcsim.numerics.jit import PACKAGE
-from mcsim.options import Options, listed, resolved
+from mcsim.options import Options, listed, plain, resolved
+from mcsim.report.layout import Texts
 from mcsim.study.document import Document, overlay
+from mcsim.study.study import Text
 from mcsim.study.yaml_reader import MAX_DEPTH
 
 # A wheel carries the configs inside the package; a checkout has them beside it.
@@ -19,7 +21,6 @@ CONFIGS = PACKAGE / "configs" if (PACKAGE / "configs").is_dir() else PACKAGE.par
 KEYS = ["table", "design", "n", "estimator", "parameter", "statistic"]
 
 T = TypeVar("T", bound=Options)
-Texts = Annotated[tuple[str, ...], resolved(lambda value, scope: [str(item) for item in listed(value)])]
 
 
 def _blocks(kind: type[T]) -> Any:
@@ -46,7 +47,7 @@ class Rule(Options):
 class Label(Rule):
     """Where to find printed cells in the study's summary."""
 
-    means: dict[str, str]
+    means: dict[str, Text]
     """The summary's value for each column that differs from the printed one."""
 
 
@@ -56,19 +57,25 @@ class Note(Rule):
     text: str
 
 
-class Departure(Options):
-    """A choice in the studies that the paper's text does not give, or gives otherwise."""
+class Departure(Rule):
+    """A choice in the studies that the paper's text does not give, or gives otherwise.
+
+    Its `where` holds the cells that it bears on; all by default.
+    """
 
     what: str
     evidence: str
     basis: Literal["stated", "inferred", "calibrated"]
     """Stated elsewhere in the paper, inferred from its numbers, or a setting picked to fit them."""
-    where: dict[str, Texts] = {}
-    """The cells it bears on; all by default."""
     labels: Annotated[tuple[Label, ...], _blocks(Label)] = ()
     """Printed labels that it reads differently."""
     as_printed: dict[str, Any] = {}
     """For each study, the changes that undo it. Blocks are merged; anything else is replaced."""
+
+    @property
+    def reversible(self) -> bool:
+        """False where the paper is silent, so that there is no printed design to go back to."""
+        return bool(self.as_printed or self.labels)
 
 
 class Table(Options):
@@ -85,6 +92,17 @@ class Table(Options):
     columns: Texts
 
 
+class Figure(Options):
+    """A printed figure: a row of plots for each statistic."""
+
+    title: str
+    x: str
+    """The grid variable along the x axis."""
+    statistics: Texts
+    panels: tuple[Texts, ...] = ((),)
+    """The estimators in each column of plots; by default one column with all."""
+
+
 class Description(Options):
     """The file `paper.yaml`."""
 
@@ -93,58 +111,81 @@ class Description(Options):
     replications: Annotated[int, Field(ge=1)]
     """The paper's own count, which sets the Monte Carlo error of its cells."""
     tables: Annotated[tuple[Table, ...], _blocks(Table)]
-    figures: dict[str, dict[str, Any]] = {}
+    figures: dict[str, Figure] = {}
     """Studies that have no printed numbers, each with the plot to draw from it."""
     labels: Annotated[tuple[Label, ...], _blocks(Label)] = ()
     departures: Annotated[tuple[Departure, ...], _blocks(Departure)] = ()
     notes: Annotated[tuple[Note, ...], _blocks(Note)] = ()
 
+    @property
+    def studies(self) -> list[str]:
+        return list(dict.fromkeys([*(table.study for table in self.tables), *self.figures]))
+
+    def check(self, cells: list[dict[str, str]]) -> None:
+        """Catch names that fit no printed cell, which would otherwise be passed over in silence."""
+        keys = list(dict.fromkeys(key for cell in cells for key in cell if key != "value"))
+        if missing := {cell["table"] for cell in cells} - {str(table.number) for table in self.tables}:
+            raise InputError(f"published.csv has a table {min(missing)}, which is not listed here.", "tables")
+        for i, table in enumerate(self.tables):
+            for place in ("panels", "rows", "columns"):
+                for name in (name for name in getattr(table, place) if name not in keys):
+                    raise InputError(unknown("column or variable", name, keys), "tables", i, place)
+        for kind in ("labels", "departures", "notes"):
+            for i, rule in enumerate(getattr(self, kind)):
+                for name in (name for name in rule.where if name not in keys):
+                    raise InputError(unknown("column or variable", name, keys), kind, i, "where", name)
+                if kind != "departures" and not any(map(rule.covers, cells)):
+                    raise InputError("no printed cell has all of these values.", kind, i, "where")
+        for i, departure in enumerate(self.departures):
+            for study in (study for study in departure.as_printed if study not in self.studies):
+                raise InputError(unknown("study", study, self.studies), "departures", i, "as_printed", study)
+
 
 @dataclass(frozen=True)
 class Paper:
-    """A folder of `configs/papers`. With `as_printed`, every departure that can be undone is."""
+    """A folder of `configs/papers`. With `as_printed`, every departure that can be undone is.
 
-    key: str
+    Attributes
+    ----------
+    written
+        `paper.yaml` as plain data, which is stored with the comparison.
+    cells
+        The printed cells as text, so that each keeps its digits.
+    """
+
+    folder: Path
     description: Description
+    written: dict[str, Any]
+    cells: list[dict[str, str]]
     as_printed: bool
 
     @classmethod
     def open(cls, key: str, as_printed: bool = False) -> "Paper":
         if key not in bundled():
             raise McsimError(unknown("paper", key, bundled()))
-        document = Document.open(CONFIGS / "papers" / key / "paper.yaml")
+        folder = CONFIGS / "papers" / key
+        document = Document.open(folder / "paper.yaml")
+        with (folder / "published.csv").open(encoding="utf-8-sig", newline="") as file:
+            cells = [with_variables(row) for row in csv.DictReader(file)]
         with document.locating():
-            return cls(key, Description.parse(document.content), as_printed)
+            description = Description.parse(document.content)
+            description.check(cells)
+        return cls(folder, description, plain(document.content), cells, as_printed)
 
     @property
-    def folder(self) -> Path:
-        return CONFIGS / "papers" / self.key
+    def key(self) -> str:
+        return self.folder.name
 
-    @property
-    def studies(self) -> list[str]:
-        return list(
-            dict.fromkeys([*(table.study for table in self.description.tables), *self.description.figures])
-        )
-
-    @property
-    def departures(self) -> list[Departure]:
-        """Those in force."""
-        undone = self.as_printed
-        return [
-            item for item in self.description.departures if not (undone and (item.as_printed or item.labels))
-        ]
+    def undoes(self, departure: Departure) -> bool:
+        return self.as_printed and departure.reversible
 
     def document(self, study: str) -> Document:
         document = Document.open(self.folder / f"{study}.yaml")
-        for departure in self.description.departures if self.as_printed else ():
+        for departure in filter(self.undoes, self.description.departures):
             if study in departure.as_printed:
                 content = overlay(document.content, departure.as_printed[study], MAX_DEPTH)
                 document = replace(document, content=content)
         return document
-
-    def published(self) -> pd.DataFrame:
-        """The printed cells as text, so that each keeps its digits."""
-        return pd.read_csv(self.folder / "published.csv", dtype=str, keep_default_na=False)
 
 
 def bundled() -> list[str]:
@@ -154,3 +195,8 @@ def bundled() -> list[str]:
 def design_variables(design: str) -> dict[str, str]:
     """``rho=0.5;K=3`` as a mapping."""
     return dict(item.split("=", 1) for item in design.split(";") if item)
+
+
+def with_variables(cell: Mapping[str, Any]) -> dict[str, str]:
+    """A cell's columns as text, and the variables in its design."""
+    return {**{key: str(value) for key, value in cell.items()}, **design_variables(cell["design"])}

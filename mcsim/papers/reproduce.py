@@ -2,13 +2,15 @@
 
 from pathlib import Path
 
-import pandas as pd
-
-from mcsim.files import replacing
+from mcsim.files import write_text
+from mcsim.papers.account import account
 from mcsim.papers.comparison import compare
 from mcsim.papers.paper import Paper
+from mcsim.papers.reproduction import MARKDOWN, Reproduction
+from mcsim.report.blocks import Heading, markdown_document
 from mcsim.runner.runner import Resources
 from mcsim.running import Plan
+from mcsim.study.study import Settings
 
 QUICK_SHARE = 20
 QUICK_LEAST = 40
@@ -16,17 +18,25 @@ QUICK_LEAST = 40
 
 def reproduce(
     paper: Paper, out: Path, resources: Resources, replications: int | None, seed: int | None, quick: bool
-) -> pd.DataFrame:
-    """Fill ``out/PAPER/`` with a results folder for each study and the comparison, and return that."""
+) -> Reproduction:
+    """Fill ``out/PAPER/`` with a results folder for each study, the figures and the comparison."""
     folder = out / (f"{paper.key}-as-printed" if paper.as_printed else paper.key)
-    summaries = {}
-    for name in paper.studies:
+    plans = {}
+    for name in paper.description.studies:
         document = paper.document(name)
-        few = max(document.content["replications"] // QUICK_SHARE, QUICK_LEAST) if quick else None
-        plan = Plan.check(document, few if replications is None else replications, seed)
-        summary = plan.run(folder / name, resources).summary
-        summaries[name] = summary.assign(attempted=plan.study.settings.replications)
-    comparison = compare(paper, summaries)
-    with replacing(folder / "comparison.parquet") as draft:
-        comparison.to_parquet(draft, index=False)
-    return comparison
+        full = document.content.get("replications", Settings.model_fields["replications"].default)
+        few = min(max(full // QUICK_SHARE, QUICK_LEAST), full) if quick else None
+        plans[name] = Plan.check(document, few if replications is None else replications, seed)
+    summaries = {}
+    for name, plan in plans.items():
+        results = plan.run(folder / name, resources)
+        summaries[name] = results.summary.assign(attempted=plan.study.settings.replications)
+        if name in paper.description.figures:
+            from mcsim.papers.figures import save_figure  # matplotlib is slow to import
+
+            save_figure(paper.description.figures[name], results, folder / name)
+    seeds = sorted({plan.manifest.seed for plan in plans.values()})
+    done = Reproduction(folder, compare(paper, summaries), paper.key, paper.written, paper.as_printed, seeds)
+    done.write()
+    write_text(folder / MARKDOWN, markdown_document([Heading(1, paper.description.title), *account(done, 2)]))
+    return done

@@ -1,0 +1,94 @@
+"""All the papers in a folder: the scoreboard, its README and the page."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from mcsim.errors import McsimError
+from mcsim.files import write_text
+from mcsim.papers.account import RULE, account
+from mcsim.papers.comparison import UNEXPLAINED
+from mcsim.papers.reproduction import MARKDOWN, Reproduction, matches, paper_folders
+from mcsim.report.blocks import Block, Heading, Link, Paragraph, Source, markdown_document
+from mcsim.report.html import PAGE, html_document
+from mcsim.report.page import failure_table, provenance, study_source
+from mcsim.report.sheet import Sheet
+from mcsim.report.text import as_text
+
+TITLE = "Published Monte Carlo tables, reproduced"
+README = "README.md"
+
+log = logging.getLogger("mcsim")
+
+
+def publish(folder: Path) -> str:
+    """Write the README and the page for every paper in `folder`, and return what to print."""
+    papers = []
+    for path in paper_folders(folder):
+        try:
+            papers.append(Reproduction.read(path))
+        except McsimError as error:
+            log.warning(f"{error} It is left out of the scoreboard.")
+    board, readme = scoreboard(papers), folder / README
+    links = [
+        Link(f"{done.name}: {done.description.title}", f"{done.folder.name}/{MARKDOWN}") for done in papers
+    ]
+    hint = Paragraph("`mcsim reproduce` writes this folder, and `mcsim report` makes one page of it.")
+    text = markdown_document([Heading(1, TITLE), board, Paragraph(RULE), *links, hint])
+    if readme.exists() and not readme.read_bytes().startswith(text.partition("\n")[0].encode()):
+        log.warning(f"{readme} is not mcsim's, so it is left as it is.")
+    else:
+        write_text(readme, text)
+    write_text(folder / PAGE, papers_page(papers))
+    return f"{as_text(board)}\nEvery cell beside print: {folder / PAGE}"
+
+
+def scoreboard(papers: Sequence[Reproduction]) -> Sheet:
+    """A line for each paper and their total. Runs as printed follow, with a total of their own."""
+    rows = []
+    for as_printed in (False, True):
+        group = [done for done in papers if done.as_printed == as_printed]
+        rows += [[done.folder.name, *_counts(done.cells), done.replications, _seeds(done)] for done in group]
+        if len(group) > 1:
+            rows.append(
+                ["Total" + " as printed" * as_printed, *_counts(pd.concat(p.cells for p in group)), "", ""]
+            )
+    heads = ["Paper", "Cells", "Match", "Differ", "Unexplained", "Replications", "Seed"]
+    short = any(done.cells["replications"].min() < done.description.replications for done in papers)
+    notes = ["Some runs have fewer replications than their paper, so a match says less."] * short
+    return replace(Sheet.listing(heads, 1, rows), notes=notes)
+
+
+def papers_page(papers: Sequence[Reproduction]) -> str:
+    if len(papers) == 1:
+        return html_document(papers[0].description.title, [*account(papers[0], 2), *_runs(papers[0], 2)])
+    blocks: list[Block | Source] = [scoreboard(papers), Paragraph(RULE)]
+    for done in papers:
+        blocks.append(Heading(2, f"{done.folder.name}: {done.description.title}"))
+        blocks += [*account(done, 3, rule=False), *_runs(done, 3)]
+    return html_document(TITLE, blocks)
+
+
+def _runs(done: Reproduction, level: int) -> Iterator[Block | Source]:
+    if not done.studies:
+        return
+    yield Heading(level, "Failures")
+    failures = {name: sheet for name, results in done.studies.items() if (sheet := failure_table(results))}
+    yield from (replace(sheet, title=f"Study {name}") for name, sheet in failures.items())
+    if not failures:
+        yield Paragraph("Every fit ended with the status `ok`.")
+    yield Heading(level, "Provenance")
+    yield provenance({name: results.manifest for name, results in done.studies.items()})
+    yield from (study_source(results.manifest, f"The study {name}") for name, results in done.studies.items())
+
+
+def _counts(cells: pd.DataFrame) -> list[str]:
+    unexplained = int((cells["note"] == UNEXPLAINED).sum())
+    return [f"{count:,}" for count in (len(cells), matches(cells), len(cells) - matches(cells), unexplained)]
+
+
+def _seeds(done: Reproduction) -> str:
+    return ", ".join(map(str, done.seeds))
