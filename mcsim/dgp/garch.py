@@ -1,7 +1,7 @@
 """ARCH, GARCH and constant conditional correlation processes."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,14 +10,59 @@ from mcsim.dgp.distributions import check_positive_definite
 from mcsim.dgp.draws import Draws
 from mcsim.dgp.process import Recursive
 from mcsim.errors import InputError
-from mcsim.numerics.jit import Array, kernel
-from mcsim.options import Matrix, Number, listed, resolved
+from mcsim.numerics.jit import Array, kernel, step
+from mcsim.numerics.linalg import cholesky
+from mcsim.numerics.matrixroot import symmetric_root
+from mcsim.options import Matrix, Number, Numbers, listed, resolved
 
 Positive = Annotated[Number, Field(gt=0)]
 Weights = Annotated[tuple[Annotated[Number, Field(ge=0)], ...], resolved(listed)]
+PERSISTENCE = "sum(alpha) E[innovation^2] + sum(beta)"
+Root = Literal["symmetric", "cholesky"]
 
 
-class Volatility(Recursive):
+class Heteroskedastic(Recursive):
+    """A process with a constant mean and a conditional variance that follows a recursion."""
+
+    mu: Numbers = (0.0,)
+    """The mean, one or one for each component."""
+
+    @property
+    def means(self) -> Array:
+        return np.broadcast_to(self.mu, self.dimension)
+
+    def recur(self, y: Array) -> None:
+        """Turn the innovations in `y` (replications, dimension, dates) into the errors, in place."""
+        raise NotImplementedError
+
+    def simulate(self, draws: Draws, length: int) -> Array:
+        burn_in = self.discarded
+        y = self.innovations.draw(draws, self.dimension, burn_in + length)
+        self.recur(y)
+        return y[:, :, burn_in:] + self.means[:, None] if any(self.mu) else y[:, :, burn_in:]
+
+    def innovation_squares(self) -> Array:
+        """The mean square of each innovation; a huge number stands in where it does not exist."""
+        mean, covariance = self.innovations.moments(self.dimension)
+        return np.nan_to_num(np.diag(covariance) + mean**2, nan=1e100, posinf=1e100)
+
+    def innovation_variance(self) -> float | None:
+        """The variance of the innovations, if they all have the same, mean zero and no correlation."""
+        mean, covariance = self.innovations.moments(self.dimension)
+        variance = round(float(covariance[0, 0]), 14)
+        if not 0 < variance < math.inf or not np.abs(mean).max() < 1e-12:
+            return None
+        return variance if np.allclose(covariance / variance, np.eye(self.dimension), 0, 1e-12) else None
+
+    def check_volatility(self, key: str, measure: str) -> None:
+        if len(self.mu) not in (1, self.dimension):
+            raise InputError(f"give one mean{f', or {self.dimension}' * (self.dimension > 1)}.", "mu")
+        if isinstance(self.start, tuple) and min(self.start, default=0) < 0:
+            raise InputError("the start is a variance, so it cannot be negative.", "start")
+        self.check_start(key, measure)
+
+
+class Volatility(Heteroskedastic):
     """A process whose components each follow h_t = omega + sum alpha_i e_{t-i}^2 + sum beta_j h_{t-j}.
 
     A numeric `start` is the value of both e^2 and h before the first date. A stationary start sets h to its
@@ -38,14 +83,7 @@ class Volatility(Recursive):
 
     def _persistences(self) -> Array:
         _, alpha, beta = self.coefficients()
-        mean, covariance = self.innovations.moments(self.dimension)
-        square = np.nan_to_num(np.diag(covariance) + mean**2, nan=1e300, posinf=1e300)
-        return alpha.sum(axis=1) * square + beta.sum(axis=1)
-
-    def check_volatility(self) -> None:
-        if isinstance(self.start, tuple) and min(self.start, default=0) < 0:
-            raise InputError("the start is a variance, so it cannot be negative.", "start")
-        self.check_start("alpha", "sum(alpha) E[innovation^2] + sum(beta)")
+        return alpha.sum(axis=1) * self.innovation_squares() + beta.sum(axis=1)
 
 
 class ARCH(Volatility):
@@ -55,22 +93,19 @@ class ARCH(Volatility):
     """The constant of the variance."""
     alpha: Weights
     """The coefficients of the lagged squares."""
-    mu: Number = 0.0
-    """The mean."""
 
     def coefficients(self) -> tuple[Array, Array, Array]:
         return np.array([self.omega]), np.array([self.alpha]), np.zeros((1, 0))
 
-    def simulate(self, draws: Draws, length: int) -> Array:
-        burn_in = self.discarded
-        e = self.innovations.draw(draws, 1, burn_in + length)
+    def recur(self, y: Array) -> None:
         omega, alpha, beta = self.coefficients()
-        _garch(omega[0], alpha[0], beta[0], self.initial()[0], e.reshape(len(e), -1))
-        return e[:, :, burn_in:] + self.mu
+        lags = np.zeros((2, max(alpha.size, beta.size, 1)))
+        lags[0, : alpha.size], lags[1, : beta.size] = alpha, beta
+        _garch(omega[0], lags[0], lags[1], self.initial()[0], y.reshape(len(y), -1))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.check_volatility()
+        self.check_volatility("alpha", PERSISTENCE)
         return self
 
 
@@ -85,7 +120,7 @@ class GARCH(ARCH):
 
 
 class CCC(Volatility):
-    """Constant conditional correlation: y_t = S_t^(1/2) z_t, with GARCH(1,1) variances on the diagonal."""
+    """Constant conditional correlation: y_t = mu + S_t^(1/2) z_t, with GARCH(1,1) variances in S_t."""
 
     omega: Annotated[tuple[Positive, ...], resolved(listed), Field(min_length=1)]
     """The constant of each variance; their number is the dimension."""
@@ -95,6 +130,8 @@ class CCC(Volatility):
     """The coefficient of the lagged variance, one or one for each component."""
     correlation: Matrix
     """The correlation matrix, or one correlation for all pairs."""
+    root: Root = "symmetric"
+    """The square root of S_t. With independent normal innovations both give the same law."""
 
     @property
     def dimension(self) -> int:
@@ -109,11 +146,8 @@ class CCC(Volatility):
         alpha, beta = (np.broadcast_to(x, self.dimension)[:, None].copy() for x in (self.alpha, self.beta))
         return np.array(self.omega), alpha, beta
 
-    def simulate(self, draws: Draws, length: int) -> Array:
-        burn_in = self.discarded
-        y = self.innovations.draw(draws, self.dimension, burn_in + length)
-        _ccc(*self.coefficients(), np.linalg.cholesky(self.correlation_matrix), self.initial(), y)
-        return y[:, :, burn_in:]
+    def recur(self, y: Array) -> None:
+        _ccc(*self.coefficients(), self.correlation_matrix, self.initial(), self.root == "symmetric", y)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -123,36 +157,70 @@ class CCC(Volatility):
         if not np.allclose(np.diag(self.correlation_matrix), 1, rtol=0, atol=1e-12):
             raise InputError("a correlation matrix has ones on its diagonal.", "correlation")
         check_positive_definite(self.correlation_matrix, "correlation")
-        self.check_volatility()
+        self.check_volatility("alpha", PERSISTENCE)
         return self
 
 
 @kernel
 def _garch(omega: float, alpha: Array, beta: Array, initial: float, e: Array) -> None:
-    """Turn the innovations in `e` (replications, dates) into the series, in place."""
+    """Turn the innovations in `e` (replications, dates) into the series, in place.
+
+    Written as h_t = omega + sum (alpha_i z_{t-i}^2 + beta_i) h_{t-i}, the recursion waits for no square root.
+    """
     h = np.empty(e.shape[1])
-    for r in range(e.shape[0]):
-        for t in range(e.shape[1]):
-            variance = omega
-            for i in range(len(alpha)):
-                variance += alpha[i] * (e[r, t - 1 - i] ** 2 if i < t else initial)
-            for j in range(len(beta)):
-                variance += beta[j] * (h[t - 1 - j] if j < t else initial)
-            h[t] = variance
-            e[r, t] *= math.sqrt(variance)
+    for r in range(len(e)):
+        z = e[r]
+        if len(alpha) == 1:  # the state stays in a register
+            a, b = alpha[0], beta[0]
+            variance = omega + (a + b) * initial
+            for t in range(len(z)):
+                h[t] = variance
+                variance = omega + (a * z[t] * z[t] + b) * variance
+        else:
+            for t in range(len(z)):
+                variance = omega
+                for i in range(len(alpha) - 1, -1, -1):
+                    square, past = (z[t - 1 - i] * z[t - 1 - i], h[t - 1 - i]) if i < t else (1.0, initial)
+                    variance += (alpha[i] * square + beta[i]) * past
+                h[t] = variance
+        for t in range(len(z)):
+            z[t] *= math.sqrt(h[t])
 
 
 @kernel
-def _ccc(omega: Array, alpha: Array, beta: Array, root: Array, initial: Array, y: Array) -> None:
-    """Turn the innovations in `y` (replications, dimension, dates) into the series, in place."""
+def _ccc(
+    omega: Array, alpha: Array, beta: Array, correlation: Array, initial: Array, symmetric: bool, y: Array
+) -> None:
     d = len(omega)
-    h = np.empty(d)
-    for r in range(y.shape[0]):
+    h, sd = np.empty(d), np.empty(d)
+    s, root, work = np.empty((d, d)), np.empty((d, d)), np.empty((d, d))
+    for r in range(len(y)):
+        series = y[r]
         for t in range(y.shape[2]):
-            for i in range(d - 1, -1, -1):
-                square = y[r, i, t - 1] ** 2 if t else initial[i]
+            for i in range(d):
+                square = series[i, t - 1] * series[i, t - 1] if t else initial[i]
                 h[i] = omega[i] + alpha[i, 0] * square + beta[i, 0] * (h[i] if t else initial[i])
-                shock = 0.0
+                sd[i] = math.sqrt(h[i])
                 for j in range(i + 1):
-                    shock += root[i, j] * y[r, j, t]
-                y[r, i, t] = math.sqrt(h[i]) * shock
+                    s[i, j] = s[j, i] = correlation[i, j] * sd[i] * sd[j]
+            apply_root(s, symmetric, series, t, root, work)
+
+
+@step
+def apply_root(s: Array, symmetric: bool, series: Array, t: int, root: Array, work: Array) -> None:
+    """Multiply date `t` of `series` by a square root of `s`. All three matrices are overwritten."""
+    d = len(s)
+    if symmetric:
+        symmetric_root(s, root, work, False)
+    else:
+        valid = cholesky(s)
+        for i in range(d):
+            for j in range(d):
+                root[i, j] = (s[i, j] if j <= i else 0.0) if valid else math.nan
+    for i in range(d):
+        work[0, i] = series[i, t]
+    for i in range(d):
+        value = 0.0
+        for j in range(d):
+            value += root[i, j] * work[0, j]
+        series[i, t] = value

@@ -1,0 +1,1 @@
+"""Models of a conditional mean and covariance matrix, and the estimators that they share."""

@@ -1,0 +1,126 @@
+"""A semiparametric estimator after Hafner and Rombouts (2007), built on the efficient score."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from mcsim.estimators.volatility.model import Block, VolatilityModel
+from mcsim.estimators.volatility.moments import cholesky_roots, products, standardize
+from mcsim.estimators.volatility.second_stage import SecondStage, of_rows, weigh
+from mcsim.numerics.equations import Equation, Terms
+from mcsim.numerics.jit import Array, kernel
+from mcsim.numerics.vectormath import exp
+from mcsim.options import Number
+
+MARGIN = 3  # bandwidths by which the table extends beyond the residuals
+NODES = 6  # for each bandwidth
+ROOT_HALF = math.sqrt(0.5)
+
+
+class HafnerRombouts(SecondStage):
+    """Semiparametric: solves the efficient score equation with a kernel estimate of the innovations' density.
+
+    With l = -f'/f, the score weighs l(e) and e l(e) - 1 by the derivatives of the mean and variance less
+    their averages, and e and e^2 - 1 by those averages. It needs i.i.d. innovations.
+    """
+
+    bandwidth: Annotated[Number, Field(ge=0.001, le=10)] | None = None
+    """The Gaussian kernel's standard deviation, as a share of the residuals' range; by default n^(-2/5)."""
+
+    def values(self, model: VolatilityModel, n: int) -> int:
+        return 5 * model.moment_values(n)
+
+    def equation(self, data: Block, theta: Array) -> Equation:
+        first = _standardized(data.model, data.y, theta, self.derivative == "recursive")
+        e, slopes = first[:, -1, 1:], first[:, :-1]
+        average = slopes.mean(axis=3, keepdims=True)
+        instruments = np.empty((*slopes.shape[:2], 4, e.shape[2]))
+        instruments[:, :, :2] = slopes - average
+        weigh(average[:, :, :1], average[:, :, 1:], e)
+        instruments[:, :, 2:] = average
+        share = self.bandwidth or e.shape[2] ** -0.4
+        bandwidth = share * np.ptp(e[:, 0], axis=1)
+        origin = e[:, 0].min(axis=1) - MARGIN * bandwidth
+        table = _tabulate(e[:, 0].copy(), origin, bandwidth, math.ceil(NODES * (1 / share + 2 * MARGIN)) + 1)
+
+        def terms(point: Array, rows: Array) -> Terms:
+            moments = _standardized(data.model, of_rows(data.y, rows), point, True)
+            scores = _scores(moments, table[rows], origin[rows], bandwidth[rows] / NODES)
+            return products(of_rows(instruments, rows), scores, 4)
+
+        return terms
+
+
+def _standardized(model: VolatilityModel, y: Array, theta: Array, recursive: bool) -> Array:
+    moments = model.moments(y, theta, recursive)
+    standardize(moments, cholesky_roots(moments, 1)[0], 0)
+    return moments
+
+
+@kernel
+def _tabulate(e: Array, origin: Array, bandwidth: Array, nodes: int) -> Array:
+    """l = -f'/f and its slope, for the kernel density f of each row of `e`: shape (replications, nodes, 2)."""
+    count, n = e.shape
+    table = np.empty((count, nodes, 2))
+    for r in range(count):
+        x, inverse, nearest = e[r], 1.0 / bandwidth[r], 0.0
+        for k in range(nodes):
+            node = origin[r] + k * bandwidth[r] / NODES
+            # Weights are relative to about the largest, or they would all underflow in a wide gap.
+            mass = first = second = 0.0
+            for t in range(n):
+                z = (node - x[t]) * inverse
+                power = nearest - 0.5 * z * z
+                weight = exp(power if power > -200.0 else -200.0)
+                mass += weight
+                first += weight * z
+                second += weight * z * z
+            first, second = first / mass, second / mass
+            table[r, k, 0], table[r, k, 1] = (
+                first * inverse,
+                (1.0 + first * first - second) * inverse * inverse,
+            )
+            nearest = 0.5 * second
+    return table
+
+
+@kernel
+def _scores(moments: Array, table: Array, origin: Array, spacing: Array) -> Array:
+    """The residuals ((e l - 1) / sqrt(2), l, (e^2 - 1) / sqrt(2), e), laid out as standardized moments.
+
+    l is a cubic between the nodes and linear beyond them, as a Gaussian kernel's is far out. The first two
+    are centred: smoothing moves their means from zero, which would inflate the standard errors.
+    """
+    count, layers, _, n = moments.shape
+    last = table.shape[1] - 1
+    out, slopes, change = np.empty((count, layers, 4, n)), np.empty((4, n)), np.empty(n)
+    for r in range(count):
+        e, level, width = moments[r, layers - 1, 1], out[r, layers - 1], spacing[r]
+        scale_mean = location_mean = 0.0
+        for t in range(n):
+            place = (e[t] - origin[r]) / width
+            inside = (place if place < last else float(last)) if place > 0.0 else 0.0
+            k = int(inside) if inside < last else last - 1
+            s, rise = inside - k, table[r, k + 1, 0] - table[r, k, 0]
+            left, right = table[r, k, 1] * width, table[r, k + 1, 1] * width
+            square, cube = 3.0 * rise - 2.0 * left - right, left + right - 2.0 * rise
+            slope = left + s * (2.0 * square + 3.0 * s * cube)
+            value = table[r, k, 0] + s * (left + s * (square + s * cube)) + (place - inside) * slope
+            level[0, t], slopes[0, t] = ROOT_HALF * e[t] * value, ROOT_HALF * (value + e[t] * slope / width)
+            level[1, t], slopes[1, t] = value, slope / width
+            level[2, t], slopes[2, t] = moments[r, layers - 1, 0, t], 2.0 * ROOT_HALF * e[t]
+            level[3, t], slopes[3, t] = e[t], 1.0
+            scale_mean += level[0, t] / n
+            location_mean += value / n
+        for t in range(n):
+            level[0, t] -= scale_mean
+            level[1, t] -= location_mean
+        for p in range(layers - 1):
+            for t in range(n):  # minus the derivative of e
+                change[t] = moments[r, p, 1, t] + ROOT_HALF * e[t] * moments[r, p, 0, t]
+            for k in range(4):
+                for t in range(n):
+                    out[r, p, k, t] = slopes[k, t] * change[t]
+    return out

@@ -1,0 +1,152 @@
+"""Conditional moments and their derivatives, and the coordinates in which estimators combine them.
+
+A model's moments are an array (replications, parameters + 1, height, dates). Along the third axis come the
+d variances, the covariances in the order of `entry`, and the d means. Along the second come the derivatives
+by each parameter, and last the levels: S_t, and the error u_t in the place of the mean.
+
+With A_t S_t A_t' = I, `standardize` turns the levels into the residuals
+
+    (e_i^2 - 1) / sqrt(2),   e_i e_j,   e_i,       where e = A u,
+
+which are uncorrelated with unit variance under normality, and maps the derivatives likewise. The Gaussian
+score and information are then plain sums of products.
+"""
+
+import math
+
+import numpy as np
+
+from mcsim.numerics.equations import Terms
+from mcsim.numerics.jit import Array, kernel, step
+from mcsim.numerics.rows import add, add_product, dot, fill, is_zero, total
+from mcsim.numerics.vectormath import log
+
+
+@step
+def entry(i: int, j: int, d: int) -> int:
+    """The row of S[i, j]: the diagonal first, then (0, 1), (0, 2), (1, 2), (0, 3) and so on."""
+    low, high = (i, j) if i < j else (j, i)
+    return i if i == j else d + high * (high - 1) // 2 + low
+
+
+def products(instruments: Array, moments: Array, varying: int) -> Terms:
+    """The equation whose summand is instruments' residuals, for standardized `moments`.
+
+    Only the first `varying` rows of the derivatives can differ from zero.
+    """
+    return Terms(*_products(instruments, moments, varying, instruments is moments))
+
+
+@kernel
+def _products(z: Array, moments: Array, varying: int, symmetric: bool) -> tuple[Array, Array, Array]:
+    count, layers, height, n = moments.shape
+    size = layers - 1
+    value = np.empty((count, size))
+    slope, spread = np.empty((count, size, size)), np.empty((count, size, size))
+    summand, used = np.empty((size, n)), np.empty((size, height), np.bool_)
+    for r in range(count):
+        for p in range(size):
+            fill(summand[p], 0.0)
+            for k in range(height):
+                used[p, k] = k < varying and not is_zero(moments[r, p, k])
+                if used[p, k] or not symmetric:
+                    add_product(summand[p], 1.0, z[r, p, k], moments[r, size, k])
+            value[r, p] = total(summand[p])
+        for p in range(size):
+            for q in range(size):
+                if q >= p:
+                    spread[r, p, q] = spread[r, q, p] = dot(summand[p], summand[q])
+                if symmetric and q < p:
+                    slope[r, p, q] = slope[r, q, p]
+                    continue
+                slope[r, p, q] = 0.0
+                for k in range(varying):
+                    if used[q, k] and (used[p, k] or not symmetric):
+                        slope[r, p, q] += dot(z[r, p, k], moments[r, q, k])
+    return value, slope, spread
+
+
+@kernel
+def cholesky_roots(moments: Array, d: int) -> tuple[Array, Array]:
+    """Lower triangular A_t (replications, d, d, dates), and the sum of (log det S + e'e) / 2.
+
+    Both are NaN unless every S_t is positive definite.
+    """
+    count, layers, height, n = moments.shape
+    roots, criterion = np.empty((count, d, d, n)), np.empty(count)
+    variance, work = np.empty(n), np.empty(n)
+    for r in range(count):
+        level, a, twice = moments[r, layers - 1], roots[r], 0.0
+        for i in range(d):  # component i, less its regression on the earlier standardized ones
+            for j in range(d):
+                fill(a[i, j], 1.0 if i == j else 0.0)
+            fill(variance, 0.0)
+            add(variance, 1.0, level[i])
+            for j in range(i):
+                fill(work, 0.0)
+                for k in range(j + 1):
+                    add_product(work, 1.0, a[j, k], level[entry(k, i, d)])
+                for k in range(j + 1):
+                    add_product(a[i, k], -1.0, work, a[j, k])
+                add_product(variance, -1.0, work, work)
+            for t in range(n):
+                twice += log(variance[t])
+                variance[t] = 1.0 / math.sqrt(variance[t])
+            fill(work, 0.0)
+            for k in range(i + 1):
+                row = a[i, k]
+                for t in range(n):
+                    row[t] *= variance[t]
+                add_product(work, 1.0, row, level[height - d + k])
+            twice += dot(work, work)
+        criterion[r] = 0.5 * twice
+    return roots, criterion
+
+
+@kernel
+def standardize(moments: Array, roots: Array, means: int) -> None:
+    """Turn levels into residuals and map everything by A_t, in place.
+
+    The derivative of u u' by the mean has expectation zero. It is included for the first `means`
+    parameters, which makes the derivatives exactly those of minus the residuals with A_t held fixed.
+    """
+    count, layers, height, n = moments.shape
+    d = roots.shape[1]
+    first_mean = height - d
+    raw, weight, used = np.empty((layers, height, n)), np.empty(n), np.empty((layers, height), np.bool_)
+    for r in range(count):
+        out, a, u = moments[r], roots[r], raw[layers - 1, first_mean:]
+        for p in range(layers):
+            for k in range(height):
+                used[p, k] = p == layers - 1 or p < means or not is_zero(out[p, k])
+                if used[p, k]:
+                    source, target = out[p, k], raw[p, k]
+                    sign = -1.0 if p == layers - 1 and k < first_mean else 1.0
+                    for t in range(n):
+                        target[t] = sign * source[t]
+                        source[t] = 0.0
+        for i in range(d):
+            for j in range(d):
+                k = entry(i, j, d)
+                if j <= i:
+                    add_product(raw[layers - 1, k], 1.0, u[i], u[j])
+                for p in range(means):
+                    add_product(raw[p, k], 2.0 if i == j else 1.0, u[i], raw[p, first_mean + j])
+                for p in range(layers):
+                    if used[p, first_mean + j]:
+                        add_product(out[p, first_mean + i], 1.0, a[i, j], raw[p, first_mean + j])
+        for i in range(d):
+            for j in range(i + 1):
+                row, factor = entry(i, j, d), math.sqrt(0.5) if i == j else 1.0
+                for b in range(d):
+                    for c in range(b + 1):  # the weight of S[b, c] in (A S A')[i, j]
+                        fill(weight, 0.0)
+                        add_product(weight, factor, a[i, b], a[j, c])
+                        if b != c:
+                            add_product(weight, factor, a[i, c], a[j, b])
+                        if is_zero(weight):
+                            continue
+                        k = entry(b, c, d)
+                        for p in range(layers):
+                            if used[p, k]:
+                                add_product(out[p, row], 1.0, weight, raw[p, k])

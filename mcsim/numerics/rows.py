@@ -1,0 +1,47 @@
+"""Loops along the dates of a series, each simple enough to vectorise. Only kernels call them."""
+
+from mcsim.numerics.jit import Array, step
+
+
+@step
+def fill(out: Array, value: float) -> None:
+    for t in range(len(out)):
+        out[t] = value
+
+
+@step
+def add(out: Array, factor: float, x: Array) -> None:
+    """out += factor x."""
+    for t in range(len(out)):
+        out[t] += factor * x[t]
+
+
+@step
+def add_product(out: Array, factor: float, x: Array, y: Array) -> None:
+    """out += factor x y."""
+    for t in range(len(out)):
+        out[t] += factor * x[t] * y[t]
+
+
+@step
+def total(x: Array) -> float:
+    result = 0.0
+    for t in range(len(x)):
+        result += x[t]
+    return result
+
+
+@step
+def dot(x: Array, y: Array) -> float:
+    result = 0.0
+    for t in range(len(x)):
+        result += x[t] * y[t]
+    return result
+
+
+@step
+def is_zero(x: Array) -> bool:
+    for t in range(len(x)):  # noqa: SIM110 (numba has no generator expressions)
+        if x[t] != 0.0:
+            return False
+    return True
