@@ -2,23 +2,25 @@
 
 import io
 import math
-import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import matplotlib
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from mcsim.files import replacing
 from mcsim.report.names import Names, printable
+from mcsim.report.sheet import Key
+from mcsim.report.text import wrap
 
 T = TypeVar("T")
 NAMES = Names(typeset=True)
 MOST_PANELS = 16
+FLATTENED = 4  # panels share a scale unless it is this many times wider than their own
 DPI = 150
 GREY = "#666666"
 # Okabe and Ito's colours, with markers and dashes so that the lines also differ in black and white.
@@ -46,6 +48,7 @@ class Canvas:
         rows = math.ceil(count / self.columns)
         width, height = size or {1: (6.0, 3.6), 2: (4.0, 2.8), 3: (3.1, 2.3)}.get(self.columns, (2.5, 2.0))
         self.figure = Plot(figsize=(width * self.columns, height * (sum(heights) or rows)))
+        FigureCanvasAgg(self.figure)
         grid = self.figure.add_gridspec(rows, self.columns, height_ratios=heights or None)
         self.axes = [self.figure.add_subplot(grid[divmod(i, self.columns)]) for i in range(count)]
         for axes in self.axes:
@@ -75,9 +78,9 @@ class Canvas:
         below = 0.12 + 0.14 * len(note.splitlines())
         height = panels + heading + 0.22 * lines + 0.05 + below
         figure.set_size_inches(width, height)
-        figure.set_layout_engine(
-            ConstrainedLayoutEngine(rect=(0, below / height, 1, panels / height), w_pad=0.08, h_pad=0.06)
-        )
+        # Laid out once, here: left to the figure, it would be done again for every file.
+        rect = (0, below / height, 1, panels / height)
+        ConstrainedLayoutEngine(rect=rect, w_pad=0.08, h_pad=0.06).execute(figure)
         left = 0.1 / width
         figure.text(left, 1 - 0.1 / height, title, fontsize=11, fontweight="bold", va="top")
         figure.text(left, 0.07 / height, note, fontsize=7.5, color=GREY, va="bottom")
@@ -101,7 +104,7 @@ class Canvas:
 
 def literal(text: str, width: int = 200) -> str:
     """`text` in lines of `width`, with its dollar signs kept from starting mathtext."""
-    return textwrap.fill(printable(text), width).replace("$", r"\$")
+    return "\n".join(wrap(printable(text), width)).replace("$", r"\$")
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -114,14 +117,25 @@ def line_style(index: int) -> dict[str, Any]:
     }
 
 
-def reference_line(axes: Axes, height: float) -> None:
-    axes.axhline(height, color=GREY, linewidth=0.7, zorder=1)
-
-
 def spread(items: Sequence[T], most: int) -> list[T]:
     """At most `most` of `items`, evenly from the first to the last."""
     count = min(len(items), max(most, 1))
     return [items[round(i * (len(items) - 1) / max(count - 1, 1))] for i in range(count)]
+
+
+def thinned(keys: Sequence[Key], most: int, spared: int = 0) -> list[Key]:
+    """At most `most` of `keys` that still form a grid: the dimension with most levels loses some, in turn.
+
+    The last `spared` dimensions lose none while any other can.
+    """
+    kept = list(keys)
+    while len(kept) > max(most, 1):
+        levels = [list(dict.fromkeys(column)) for column in zip(*kept, strict=True)]
+        ranks = [(len(own) > 1, j < len(levels) - spared, len(own), -j) for j, own in enumerate(levels)]
+        j = ranks.index(max(ranks))
+        wanted = set(spread(levels[j], min(len(levels[j]) - 1, most)))
+        kept = [key for key in kept if key[j] in wanted]
+    return kept
 
 
 def omitted(shown: int, total: int) -> str:

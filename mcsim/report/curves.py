@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from mcsim.errors import InputError, unknown
 from mcsim.numerics.jit import Array
 from mcsim.report import canvas
-from mcsim.report.canvas import MOST_PANELS, NAMES, Canvas
+from mcsim.report.canvas import FLATTENED, GREY, MOST_PANELS, NAMES, Canvas
 from mcsim.report.names import OUTPUTS
 from mcsim.report.selection import Selection, nominal
 from mcsim.report.sheet import Key
@@ -21,6 +21,7 @@ BAND = 1.96  # Monte Carlo errors either side
 MOST_STATISTICS = 4  # unless they are asked for by name
 MOST_LINES = 7
 MOST_TICKS = 9
+Limits = tuple[float, float]
 
 
 class Facet(NamedTuple):
@@ -44,11 +45,8 @@ def power_plot(selection: Selection, x: str | None) -> Figure:
         raise InputError("a power plot needs rejection_rate among the study's statistics.", "kind")
     selection = selection.narrowed({"statistic": rates})
     x = choose_x(selection, x, favour_n=False)
-    figure = _faceted(selection, x, *_roles(selection, x))
     scale = max(selection.definitions[label].scale for label in rates)
-    for axes in figure.axes:
-        axes.set_ylim(-0.02 * scale, 1.02 * scale)
-    return figure
+    return _faceted(selection, x, *_roles(selection, x), limits=(-0.02 * scale, 1.02 * scale))
 
 
 def rejection_rates(selection: Selection) -> list[str]:
@@ -77,8 +75,12 @@ def draw_facets(
     series: Key,
     title: str,
     note: str = "",
+    limits: Limits | None = None,
 ) -> Figure:
-    """In each facet, a line against `x` for each level of the `series` dimensions."""
+    """In each facet, a line against `x` for each level of the `series` dimensions.
+
+    With `limits`, all facets have that y axis.
+    """
     board, axis = Canvas(len(facets), columns), _Axis(selection, x)
     keys = list(selection.groups(series))
     legend: dict[Key, Artist] = {}
@@ -88,7 +90,10 @@ def draw_facets(
             legend[key] = axis.draw(axes, line, keys.index(key), len(keys))
         mark_reference(axes, selection.definitions[label])
         axis.mark(axes)
-        board.label(i, facet.title, NAMES.dimension(x), NAMES.level("statistic", label))
+        if limits:
+            axes.set_ylim(limits)
+        named = limits is None or i % columns == 0 or "statistic" in selection.varying
+        board.label(i, facet.title, NAMES.dimension(x), NAMES.level("statistic", label) * named)
     entries = {
         NAMES.headings(zip(series, key, strict=True)): legend[key] for key in keys if series and key in legend
     }
@@ -99,9 +104,8 @@ def draw_facets(
 
 def mark_reference(axes: Axes, statistic: Statistic) -> None:
     """Draw the value that the statistic would have if theory held exactly."""
-    height = 0.0 if isinstance(statistic, Bias | MedianBias) else nominal(statistic)
-    if height is not None:
-        canvas.reference_line(axes, height)
+    if (height := _reference(statistic)) is not None:
+        axes.axhline(height, color=GREY, linewidth=0.7, zorder=1)
     axes.grid(axis="y", color="#ececec", linewidth=0.6)
     axes.set_axisbelow(True)
 
@@ -142,27 +146,41 @@ def _roles(selection: Selection, x: str) -> tuple[Key, Key]:
     return series, tuple(name for name in outer if name not in series)
 
 
-def _faceted(selection: Selection, x: str, series: Key, outer: Key) -> Figure:
-    groups = list(selection.groups(outer).items())
+def _faceted(selection: Selection, x: str, series: Key, outer: Key, limits: Limits | None = None) -> Figure:
+    groups = selection.groups(outer)
     count = len(selection.levels("statistic"))
-    shown = canvas.spread(groups, MOST_PANELS // count)
+    shown = canvas.thinned(list(groups), MOST_PANELS // count, spared="parameter" in outer)
     facets = [
         Facet(NAMES.headings(zip(outer, key, strict=True)), part)
-        for key, group in shown
-        for part in group.groups(["statistic"]).values()
+        for key in shown
+        for part in groups[key].groups(["statistic"]).values()
     ]
-    innermost = count if count > 1 or not outer else len(selection.levels(outer[-1]))
+    innermost = count if count > 1 or not outer else len({key[-1] for key in shown})
     note = canvas.omitted(len(facets), len(selection.groups([*outer, "statistic"])))
     columns = canvas.grid_columns(len(facets), innermost)
     if len(shown) > 1 and count == 4 and len(facets) % 4 == 0:
         columns = 4
-    figure = draw_facets(selection, facets, columns, x, series, selection.title(NAMES), note)
-    if count == 1 and "parameter" not in outer:
-        low, high = zip(*(axes.get_ylim() for axes in figure.axes), strict=True)
-        for i, axes in enumerate(figure.axes):
-            axes.set_ylim(min(low), max(high))
-            axes.yaxis.label.set_visible(i % columns == 0)
-    return figure
+    if limits is None and count == 1 and "parameter" not in outer:
+        limits = _common_limits(facets)
+    return draw_facets(selection, facets, columns, x, series, selection.title(NAMES), note, limits)
+
+
+def _common_limits(facets: Sequence[Facet]) -> Limits | None:
+    """One scale for all facets, unless some would be flattened by it."""
+    ranges = []
+    for _, part in facets:
+        ends = [p.value + side * BAND * p.mcse for p in part.points for side in (-1, 1)]
+        reference = _reference(part.definitions[part.levels("statistic")[0]])
+        if finite := [end for end in (*ends, reference) if end is not None and np.isfinite(end)]:
+            ranges.append((min(finite), max(finite)))
+    lows, highs = np.reshape(ranges, (-1, 2)).T
+    if not ranges or not 0 < (whole := highs.max() - lows.min()) <= FLATTENED * np.median(highs - lows):
+        return None
+    return lows.min() - 0.05 * whole, highs.max() + 0.05 * whole
+
+
+def _reference(statistic: Statistic) -> float | None:
+    return 0.0 if isinstance(statistic, Bias | MedianBias) else nominal(statistic)
 
 
 class _Axis:
@@ -175,7 +193,7 @@ class _Axis:
         self.places = {text: float(values[text] if self.numeric else i) for i, text in enumerate(levels)}
         ordered = np.sort(list(self.places.values()))
         self.log = (
-            self.numeric and ordered[0] > 0 and _unevenness(np.log(ordered)) < _unevenness(ordered) / 1.5
+            self.numeric and ordered[0] > 0 and _unevenness(np.log(ordered)) < _unevenness(ordered) / 1.25
         )
         self.ticked = not self.numeric or (
             len(levels) <= MOST_TICKS and _unevenness(np.log(ordered) if self.log else ordered) <= 9

@@ -1,14 +1,17 @@
 """Tables for LaTeX, with booktabs rules."""
 
+import itertools
+import math
 import re
 
 from mcsim.report.names import GREEK, SUBSCRIPTS
 from mcsim.report.sheet import Cell, Sheet, padding
 from mcsim.report.text import split, text_width
 
-PAGE_LINES = 42  # a longer table becomes a longtable
+PAGE_LINES = 38  # a longer table becomes a longtable
 PAGE_WIDTH = 110  # characters that fit between one-inch margins in the smallest size
-_SIZES = ((62, ""), (72, r"\small"), (PAGE_WIDTH * 100, r"\footnotesize"))
+# The widest table for each size of type, and the points that a character takes in it.
+_SIZES = ((62, "", 5.6), (72, r"\small", 4.7), (math.inf, r"\footnotesize", 4.2))
 
 _CAPITALS = ("gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "upsilon", "phi", "psi", "omega")
 _SIGNS = {
@@ -24,7 +27,13 @@ _ESCAPES = str.maketrans(
         **{c: f"${c}$" for c in "<>|"},
         **{c: f"$\\{name}$" for c, name in _SIGNS.items()},
         **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-        **{'"': r"\texttt{\char34}", "`": "{}`", "\N{MINUS SIGN}": "$-$", GREEK["omicron"]: "$o$"},
+        **{
+            '"': r"\texttt{\char34}",
+            "`": "{}`",
+            "\N{MINUS SIGN}": "$-$",
+            "†": r"$^\dagger$",
+            GREEK["omicron"]: "$o$",
+        },
     }
 )
 
@@ -47,17 +56,16 @@ def as_latex(sheet: Sheet) -> str:
 
 def _table(sheet: Sheet, caption: str) -> str:
     width = text_width(sheet)
-    size = next((size for most, size in _SIZES if width <= most), _SIZES[-1][1])
+    size, points = next((size, points) for most, size, points in _SIZES if width <= most)
     setup = [size + r"\setlength{\tabcolsep}{4pt}"] if size else []
     breaks = sheet.breaks()
     spec = "".join("r" if numeric else "l" for numeric in sheet.numeric_stubs())
     spec += "".join(r"@{\hspace{1.5em}}" * (j in breaks) + "r" for j in range(len(sheet.columns)))
-    head, body = _head(sheet), _body(sheet)
+    long = len(sheet.rows) > PAGE_LINES
+    head, body = _head(sheet), _body(sheet, long)
     notes = " ".join(map(escape, sheet.notes))
-    note = (
-        rf"\parbox{{{min(max(width / 85, 0.6), 1):.2f}\linewidth}}{{\footnotesize \emph{{Notes:}} {notes}}}"
-    )
-    if len(body) <= PAGE_LINES:
+    note = rf"\parbox{{{max(width * points, 220):.0f}pt}}{{\footnotesize \emph{{Notes:}} {notes}}}"
+    if not long:
         lines = [r"% Needs \usepackage{booktabs}.", r"\begin{table}[htbp]", r"\centering"]
         lines += [
             rf"\caption{{{caption}}}",
@@ -79,25 +87,37 @@ def _table(sheet: Sheet, caption: str) -> str:
 def _head(sheet: Sheet) -> list[str]:
     lines, stubs = [r"\toprule"], len(sheet.stubs)
     for spans in sheet.header()[:-1]:
-        texts = [rf"\multicolumn{{{stop - start}}}{{c}}{{{escape(text)}}}" for text, start, stop in spans]
+        texts = [rf"\multicolumn{{{stop - start}}}{{c}}{{{_heading(text)}}}" for text, start, stop in spans]
         rules = [
             rf"\cmidrule(lr){{{stubs + start + 1}-{stubs + stop}}}" for text, start, stop in spans if text
         ]
         lines += [_row([""] * stubs + texts), " ".join(rules)]
     names = [*sheet.stubs, *(column[-1] for column in sheet.columns)]
-    return [*lines, _row([escape(name) for name in names]), r"\midrule"]
+    return [*lines, _row([_heading(name) for name in names]), r"\midrule"]
 
 
-def _body(sheet: Sheet) -> list[str]:
+def _body(sheet: Sheet, long: bool) -> list[str]:
     lines: list[str] = []
     decimals, count = sheet.decimals(), len(sheet.stubs) + len(sheet.columns)
     for panel in sheet.panels:
         lines += [r"\addlinespace"] * bool(lines)
         if panel.title:
-            lines.append(rf"\multicolumn{{{count}}}{{l}}{{\emph{{{escape(panel.title)}}}}} \\*")
-        for labels, cells, gap in panel.lines():
-            lines += [r"\addlinespace"] * gap + [_row([*map(escape, labels), *map(_cell, cells, decimals)])]
+            lines.append(rf"\multicolumn{{{count}}}{{l}}{{\emph{{{escape(panel.title)}}}}} \\" + "*" * long)
+        own = panel.lines()
+        # A page may end between groups of rows or, if one is too long for that, before any new label.
+        starts = [i for i, line in enumerate(own) if any(line.labels[:1])]
+        if max(b - a for a, b in itertools.pairwise([0, *starts, len(own)])) > PAGE_LINES // 2:
+            starts = [i for i, line in enumerate(own) if any(line.labels)]
+        ends = {start - 1 for start in (*starts, len(own))}
+        for i, (labels, cells, gap) in enumerate(own):
+            row = _row([*map(escape, labels), *map(_cell, cells, decimals)])
+            lines += [r"\addlinespace"] * gap + [row + "*" * (long and i not in ends)]
     return lines
+
+
+def _heading(text: str) -> str:
+    """A variable of one letter is set in italics, as in $n$ = 50."""
+    return re.sub(r"^([a-zA-Z])(?= = |$)", r"$\1$", escape(text))
 
 
 def _row(texts: list[str]) -> str:

@@ -64,6 +64,11 @@ class Names:
     def __init__(self, typeset: bool) -> None:
         self.typeset = typeset
 
+    @property
+    def warning(self) -> str:
+        """The mark of a cell with failures. It is no star, which readers would take for significance."""
+        return "†" if self.typeset else "!"
+
     def dimension(self, name: str) -> str:
         if not self.typeset:
             return name
@@ -73,6 +78,10 @@ class Names:
         if self.typeset and dimension in ("parameter", "statistic"):
             text = symbol(text) if dimension == "parameter" else statistic_title(text)
         return printable(text)
+
+    def in_sentence(self, statistic: str) -> str:
+        text = self.level("statistic", statistic)
+        return text[0].lower() + text[1:] if text != statistic and text[1:2].islower() else text
 
     def heading(self, dimension: str, text: str) -> str:
         """A level where nothing else says which dimension it is of, as in ``n = 50``."""

@@ -25,7 +25,7 @@ def nested_loop_plot(selection: Selection) -> Figure:
     outer = ["parameter"] if "parameter" in selection.varying and "parameter" not in series else []
     selection = main_statistics(selection, 4 * len(selection.groups(outer)))
     rows = list(selection.groups([*outer, "statistic"]).items())
-    shown = canvas.spread(rows, MOST_ROWS)
+    shown = rows[:MOST_ROWS]
     heights = [1.0 if len(shown) > 1 else 1.6] * len(shown) + [0.21 * len(variables) + 0.08]
     board = Canvas(len(heights), 1, (10.0, 2.0), heights)
     keys, edges = list(selection.groups(series)), np.arange(len(designs) + 1)

@@ -22,6 +22,7 @@ _WITHOUT_X: dict[str, Callable[[Selection], Figure]] = {
     "zip": zip_plot,
 }
 KINDS = (*_WITH_X, *_WITHOUT_X)
+MANY_DESIGNS = 12  # from here on a nested-loop plot shows more than a line plot
 
 
 def plot(
@@ -95,12 +96,15 @@ def draw(selection: Selection, kind: str, x: str | None = None) -> Figure:
 
 def suitable(selection: Selection, x: str | None = None) -> Iterator[tuple[str, Figure]]:
     """Each kind of plot that has something to show."""
-    yield "line", line_plot(selection, x)
     rates = rejection_rates(selection)
-    if rates and any(name != "n" and selection.numeric(name) for name in selection.axes):
+    power = rates and any(name != "n" and selection.numeric(name) for name in selection.axes)
+    if not power or rates != selection.levels("statistic"):
+        yield "line", line_plot(selection, x)
+    if power:
         yield "power", power_plot(selection, x)
+    crossed = len(selection.axes) > 1 and len(selection.groups(selection.axes)) >= MANY_DESIGNS
     for kind, function in _WITHOUT_X.items():
-        if kind != "nested_loop" or len(selection.axes) > 1:
+        if kind != "nested_loop" or crossed:
             try:
                 yield kind, function(selection)
             except InputError:  # the results lack what this kind needs

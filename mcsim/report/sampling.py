@@ -1,6 +1,6 @@
 """Plots of the single replications: sampling distributions and confidence intervals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from mcsim.errors import InputError
 from mcsim.numerics.jit import Array
 from mcsim.report import canvas
-from mcsim.report.canvas import COLOURS, GREY, MOST_PANELS, NAMES, Canvas
+from mcsim.report.canvas import COLOURS, FLATTENED, GREY, MOST_PANELS, NAMES, Canvas
 from mcsim.report.selection import Selection, nominal
+from mcsim.report.sheet import Key
 from mcsim.runner.store import DATA
 from mcsim.summary.statistics import Coverage, Values
 
@@ -25,7 +26,7 @@ Legend = dict[str, Artist]
 
 class _Panel(NamedTuple):
     title: str
-    group: tuple[str, ...]  # the design and parameter; its estimators share a scale
+    group: Key  # the design and the parameter
     values: Values
 
 
@@ -41,6 +42,7 @@ def distribution_plot(selection: Selection) -> Figure:
         axes.spines["left"].set_visible(False)
         board.label(i, panel.title, "", "")
         axes.set_xlabel("p-value" if test else "Estimate", fontsize=9)
+    _share_scales(panels, board)
     return board.finish(selection.title(NAMES, but=["statistic"]), legend, selection.basis + note)
 
 
@@ -61,12 +63,8 @@ def zip_plot(selection: Selection) -> Figure:
         legend[f"Nominal {100 * level:g}%"] = axes.axhline(
             100 * level, color="black", linewidth=0.8, dashes=(4, 2)
         )
-        fellows = [other.values for other in panels if other.group == panel.group]
-        reach = (
-            max(np.quantile(np.abs(item.error) + critical * item.std_error, 0.97) for item in fellows) or 1.0
-        )
-        axes.set(xlim=(panel.values.truth - 1.15 * reach, panel.values.truth + 1.15 * reach), ylim=(0, 100))
         board.label(i, panel.title, "Confidence interval", "Percentile of |z|" * (i % board.columns == 0))
+    _share_scales(panels, board)
     note = f"z is (estimate - truth) / standard error. {selection.basis}{note}"
     return board.finish(selection.title(NAMES, but=["statistic"]), legend, note)
 
@@ -79,43 +77,54 @@ def _panels(
     if not (results.folder / DATA).is_dir():
         message = f"this plot needs the single replications, and {results.folder} holds only their summary."
         raise InputError(f"{message} Run the study into this folder to restore them.", "kind")
+    names = [*variables, "parameter", "estimator"]
     designs = {
         tuple(selection.texts[name].get(design.labels[name]) for name in variables): design
         for design in results.manifest.designs
     }
 
-    def read(key: tuple[str, ...], group: Selection) -> list[_Panel]:
-        design, found = designs[key[:-1]], []
-        for estimator in group.levels("estimator"):
-            fits = results.store.read(design, estimator)
-            if key[-1] in fits.names:
-                j = fits.names.index(key[-1])
-                columns = (fits.estimate[:, j], fits.std_error[:, j], fits.p_value[:, j], fits.status[:, j])
-                values = Values(*columns, design.truth.get(key[-1], np.nan), fits.kinds[j])
-                levels = zip([*variables, "parameter", "estimator"], [*key, estimator], strict=True)
-                title = NAMES.headings([item for item in levels if item[0] in selection.varying][::-1])
-                if (rows := usable(values)).any():
-                    found.append(_Panel(title, key, values[rows]))
-        return found
+    def read(key: Key) -> _Panel | None:
+        design, (parameter, estimator) = designs[key[:-2]], key[-2:]
+        fits = results.store.read(design, estimator)
+        if parameter not in fits.names:  # a formula of the estimates
+            return None
+        j = fits.names.index(parameter)
+        columns = (fits.estimate[:, j], fits.std_error[:, j], fits.p_value[:, j], fits.status[:, j])
+        values = Values(*columns, design.truth.get(parameter, np.nan), fits.kinds[j])
+        levels = dict(zip(names, key, strict=True))
+        title = NAMES.headings(
+            (name, levels[name]) for name in (*names[:-3:-1], *variables) if name in selection.varying
+        )
+        return _Panel(title, key[:-1], values[rows]) if (rows := usable(values)).any() else None
 
-    # Whether a parameter suits this plot is judged where it has most results, so that few designs are read.
-    groups = selection.groups([*variables, "parameter"])
-    fullest = sorted(
-        groups, key=lambda key: sum(p.replications for p in groups[key].points if p.value == p.value)
-    )
-    suitable = {name for name, key in {key[-1]: key for key in fullest}.items() if read(key, groups[key])}
-    keys = [key for key in groups if key[-1] in suitable]
-    if not keys:
+    # Whether an output suits this plot is judged in the design where it has most results, so that few are read.
+    groups = selection.groups(names)
+    counts = {
+        key: sum(p.replications for p in group.points if np.isfinite(p.value))
+        for key, group in groups.items()
+    }
+    fullest = {key[-2:]: key for key in sorted(counts, key=counts.__getitem__)}
+    suitable = {output for output, key in fullest.items() if read(key)}
+    keys = [key for key in groups if key[-2:] in suitable and (counts[key] or key == fullest[key[-2:]])]
+    shown = canvas.thinned(keys, MOST_PANELS, spared=2)
+    panels = [panel for key in shown if (panel := read(key))]
+    if not panels:
         raise InputError(f"this plot needs {needs}, and no parameter here has them.", "kind")
-    room = MOST_PANELS // len(selection.levels("estimator"))
-    rows = [row for key in canvas.spread(keys, room) if (row := read(key, groups[key]))]
-    panels = [panel for row in rows for panel in row] or read(
-        *next((k, groups[k]) for k in fullest[::-1] if k in keys)
-    )
-    total = sum(len(groups[key].levels("estimator")) for key in keys) if len(keys) > max(room, 1) else 0
-    widths = {len(row) for row in rows}
-    columns = canvas.grid_columns(len(panels), widths.pop() if len(widths) == 1 else 1)
-    return panels, columns, canvas.omitted(len(panels), total)
+    columns = canvas.grid_columns(len(panels), len({key[-1] for key in shown}))
+    return panels, columns, canvas.omitted(len(shown), len(keys))
+
+
+def _share_scales(panels: Sequence[_Panel], board: Canvas) -> None:
+    """Give the estimators of one parameter in one design the same x axis, but for any that it would flatten."""
+    own = [axes.get_xlim() for axes in board.axes]
+    for panel, axes, (low, high) in zip(panels, board.axes, own, strict=True):
+        fellows = [
+            ends
+            for other, ends in zip(panels, own, strict=True)
+            if other.group == panel.group
+            and max(ends[1], high) - min(ends[0], low) <= FLATTENED * (high - low)
+        ]
+        axes.set_xlim(np.min(fellows), np.max(fellows))
 
 
 def _histogram(axes: Axes, values: Values) -> Legend:
@@ -123,23 +132,21 @@ def _histogram(axes: Axes, values: Values) -> Legend:
     first, third = np.quantile(x, [0.25, 0.75])
     reach = FENCE * (third - first) or np.inf
     low, high = max(x.min(), first - reach), min(x.max(), third + reach)
-    margin = 0.08 * (high - low) if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 0.5
-    grid = np.linspace(low - margin, high + margin, 200)
-    counts, edges = np.histogram(x, int(np.clip(2.5 * len(x) ** (1 / 3), 8, 60)), (grid[0], grid[-1]))
+    spread_out = high - low > 1e-9 * abs(high)
+    margin = 0.08 * (high - low) if spread_out else 0.01 * abs(high) or 0.5
+    bins = int(np.clip(2.5 * len(x) ** (1 / 3), 8, 60))
+    counts, edges = np.histogram(x, bins, (low - margin, high + margin))
     density = counts / (len(x) * np.diff(edges))
     legend: Legend = {"Simulated": axes.stairs(density, edges, fill=True, color=FILL)}
     errors = values.std_error[np.isfinite(values.std_error)]
+    typical = np.median(errors) if len(errors) else 0.0
+    grid, top = np.linspace(edges[0], edges[-1], 200), density.max()
     with np.errstate(over="ignore"):
-        curves = {
-            "Normal, same mean and ESD": (x.mean(), x.std(), COLOURS[0], "-"),
-            "Normal at the truth, median standard error": (
-                *(values.truth, np.median(errors) if len(errors) else 0.0),
-                *(COLOURS[1], "--"),
-            ),
-        }
-        top = density.max()
-        for label, (centre, scale, colour, dashes) in curves.items():
-            if np.isfinite(centre) and 1e-9 * margin < scale < np.inf and np.ptp(x):
+        for label, centre, scale, colour, dashes in (
+            ("Normal, same mean and ESD", x.mean(), x.std() * spread_out, COLOURS[0], "-"),
+            ("Normal at the truth, median standard error", values.truth, typical, COLOURS[1], "--"),
+        ):
+            if np.isfinite(centre) and 0 < scale < np.inf:
                 curve = np.exp(-0.5 * ((grid - centre) / scale) ** 2) / (scale * np.sqrt(2 * np.pi))
                 legend[label] = axes.plot(grid, curve, color=colour, linestyle=dashes, linewidth=1.3)[0]
                 top = max(top, min(curve.max(), 2 * density.max()))
@@ -147,7 +154,7 @@ def _histogram(axes: Axes, values: Values) -> Legend:
         legend["Truth"] = axes.axvline(values.truth, color="black", linewidth=0.8)
     axes.set_ylim(0, 1.12 * top)
     if outside := len(x) - counts.sum():
-        _remark(axes, f"{outside:,} beyond the axis", 0.97)
+        _remark(axes, f"{outside:,} too far\nout to show", 0.97)
     return legend
 
 
@@ -174,6 +181,8 @@ def _intervals(axes: Axes, values: Values, critical: float) -> Legend:
         axes.hlines(heights[wanted], centre - half, centre + half, color=colour, linewidth=width)
         legend[label] = axes.plot([], [], color=colour, linewidth=2.5)[0]
     legend["Truth"] = axes.axvline(values.truth, color="black", linewidth=0.8)
+    limit = 1.2 * np.quantile(np.abs(values.error) + reach, 0.97) or 1.0
+    axes.set(xlim=(values.truth - limit, values.truth + limit), ylim=(0, 100))
     _remark(axes, f"{covers.mean():.1%}\ncover", 0.17)
     return legend
 

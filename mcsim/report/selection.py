@@ -92,12 +92,14 @@ class Selection:
 
     def title(self, names: Names, but: Collection[str] = ()) -> str:
         """The study's name, and the level of each dimension that does not vary."""
-        order = [*OUTPUTS[::-1], *self.results.manifest.columns]
-        fixed = [name for name in order if name not in self.varying and name not in but]
-        context = names.headings((name, self.points[0].levels[name]) for name in fixed)
-        if fixed[:2] == ["statistic", "parameter"]:
-            statistic = names.level("statistic", self.points[0].levels["statistic"])
-            context = f"{statistic} of{context.removeprefix(statistic + ',')}"
+        fixed = {
+            k: text for k, text in self.points[0].levels.items() if k not in self.varying and k not in but
+        }
+        subject = names.level("statistic", fixed.pop("statistic", ""))
+        if "parameter" in fixed:
+            lead = f"{subject} of" if subject else "results for"
+            subject = f"{lead} {names.level('parameter', fixed.pop('parameter'))}"
+        context = ", ".join(filter(None, [subject, names.headings(fixed.items())]))
         return ": ".join(filter(None, [printable(self.results.manifest.name), context]))
 
     def groups(self, names: Sequence[str]) -> dict[tuple[str, ...], "Selection"]:

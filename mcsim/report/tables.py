@@ -111,7 +111,7 @@ def _sheet(selection: Selection, layout: Layout, names: Names, flat: bool) -> Sh
     for levels, value, mcse, _, failures in selection.points:
         count = decimals[levels["statistic"], levels["parameter"]]
         detail = f"Monte Carlo error {leading(mcse)}" + (f"; failures: {failures:,}" if failures else "")
-        entries.append((levels, Cell(written(value, count), "*" * bool(failures), detail=detail)))
+        entries.append((levels, Cell(written(value, count), names.warning * bool(failures), detail=detail)))
         if layout.mcse:
             error = written(mcse, count)
             text = error if flat else f"({error})" * (not math.isnan(value))
@@ -138,7 +138,7 @@ def _notes(selection: Selection, layout: Layout, names: Names) -> list[str]:
     sentences = [selection.basis]
     largest = []
     for (label,), group in selection.groups(["statistic"]).items():
-        name, statistic = names.level("statistic", label), selection.definitions[label]
+        name, statistic = names.in_sentence(label), selection.definitions[label]
         if isinstance(statistic, Coverage | RejectionRate) and nominal(statistic):
             sentences.append(f"Nominal level of {name}: {100 * statistic.level:g}%.")
         if names.typeset and label in _MEANINGS:
@@ -151,5 +151,5 @@ def _notes(selection: Selection, layout: Layout, names: Names) -> list[str]:
         sentences.append(f"Largest Monte Carlo error: {', '.join(largest)}.")
     notes = [" ".join(sentences)]
     if most := max(point.failures for point in selection.points):
-        notes.append(f"* Some replications gave no result for this cell (at most {most:,}).")
+        notes.append(f"{names.warning} Some replications gave no result for this cell (at most {most:,}).")
     return notes

@@ -10,6 +10,7 @@ from mcsim.report.sheet import Cell, Sheet, padding
 
 WIDTH = 80
 GAP = 2
+_JOINED = re.compile(r"(?<=[a-z:]) (?=[0-9])| (?==)|(?<==) ")
 
 
 def as_text(sheet: Sheet, width: int = WIDTH) -> str:
@@ -26,7 +27,7 @@ def as_text(sheet: Sheet, width: int = WIDTH) -> str:
 def wrap(text: str, width: int, first: str = "", rest: str = "") -> list[str]:
     """Lines of `width` where the words allow it. A number stays with the word before it."""
     wrapper = textwrap.TextWrapper(width, first, rest, break_long_words=False, break_on_hyphens=False)
-    return [line.replace("\0", " ") for line in wrapper.wrap(re.sub(r"(?<=[a-z:=]) (?=[0-9=])", "\0", text))]
+    return [line.replace("\0", " ") for line in wrapper.wrap(_JOINED.sub("\0", text))]
 
 
 def text_width(sheet: Sheet) -> int:
