@@ -25,6 +25,8 @@ class Scope:
         Each series name with the scalar series it stands for: itself, or the components of a vector.
     truth
         The true parameter values, where known.
+    parameters
+        The parameters of the model.
     folder
         Where relative plug-in paths start.
     """
@@ -33,6 +35,7 @@ class Scope:
     series: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     truth: Mapping[str, float] = field(default_factory=dict)
     folder: Path = Path()
+    parameters: tuple[str, ...] = ()
 
     @property
     def scalars(self) -> list[str]:

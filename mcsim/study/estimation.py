@@ -1,7 +1,7 @@
 """The `model` and `estimators` blocks, which studies and fits to real data share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mcsim.errors import InputError, at, reject_misspelt
@@ -44,6 +44,7 @@ def parse_estimators(content: Mapping[str, Any], model: Model | None, scope: Sco
     block = content.get("estimators")
     if not isinstance(block, Mapping) or not block:
         raise InputError("name at least one estimator, as in estimators: {MDD: {method: mdd}}.", "estimators")
+    scope = replace(scope, parameters=model.parameter_names if model else ())
     estimators = {}
     for label, spec in block.items():
         with at("estimators", label):

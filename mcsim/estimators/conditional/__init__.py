@@ -1,0 +1,1 @@
+"""Conditional moment restrictions, E[h(theta) | x] = 0."""

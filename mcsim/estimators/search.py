@@ -1,0 +1,210 @@
+"""The `search` option: how an estimator looks for the minimum of its criterion."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from mcsim.dgp.distributions import STANDARD_NORMAL, Law
+from mcsim.dgp.draws import Draws
+from mcsim.errors import InputError, at, unknown
+from mcsim.estimators.formulas import FormulaModel
+from mcsim.estimators.status import BOUNDARY, NOT_CONVERGED, NOT_FINITE, OK
+from mcsim.formula.parse import number
+from mcsim.numerics.bfgs import bfgs
+from mcsim.numerics.criterion import Criterion, Minimum, Profile, lowest
+from mcsim.numerics.jit import Array
+from mcsim.numerics.scalar_search import downhill, on_grid
+from mcsim.options import Number, Options, Scope, Whole, choose, resolved
+from mcsim.registry import Registry
+
+Count = Annotated[Whole, Field(ge=1, le=1000)]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A criterion for each replication of a block.
+
+    Attributes
+    ----------
+    bounds
+        Shape (2, parameters).
+    exact
+        The unbounded parameters that one Newton step settles, given the others.
+    hints
+        Further starts for a global search in several parameters, shape (replications, starts, parameters).
+    """
+
+    criterion: Criterion
+    model: FormulaModel
+    bounds: Array
+    exact: Array
+    draws: Draws
+    hints: Array | None = None
+
+    @property
+    def rows(self) -> Array:
+        return np.arange(len(self.draws))
+
+    @property
+    def origin(self) -> Array:
+        """Each parameter's declared start, else the middle of its bounds, else the point nearest zero."""
+        low, high = self.model.bounds
+        middle = np.where(np.isfinite(high - low), (low + high) / 2, np.clip(0.0, low, high))
+        declared = [item.start for item in self.model.parameters.values()]
+        return np.array([m if start is None else start for m, start in zip(middle, declared, strict=True)])
+
+    def descend(self, starts: Array, gradient_tolerance: float | None = None) -> Minimum:
+        """The lowest point that BFGS reaches from `starts` (replications, starts, parameters)."""
+        rows = np.repeat(self.rows, starts.shape[1])
+        found = bfgs(self.criterion, rows, starts.reshape(len(rows), -1), self.bounds, gradient_tolerance)
+        return lowest(found, rows, len(starts))
+
+
+class Search(Options):
+    """A way to minimise."""
+
+    def check(self, model: FormulaModel, needs_no_bounds: Array) -> None:
+        """Raise an `InputError` if the search cannot be made on this model."""
+
+    def minimise(self, problem: Problem) -> Minimum:
+        raise NotImplementedError
+
+
+class Global(Search):
+    """Scan the bounds and refine the lowest points. Parameters that enter linearly need no bounds."""
+
+    points: Annotated[Whole, Field(ge=3, le=1_000_000)] | None = None
+    """Points scanned: by default 101 (51 for a `moment` model), or 128 for each of several parameters."""
+    starts: Count = 5
+    """How many of the lowest are refined."""
+
+    def check(self, model: FormulaModel, needs_no_bounds: Array) -> None:
+        lacking = np.array(model.parameter_names)[np.isinf(model.bounds).any(axis=0) & ~needs_no_bounds]
+        if len(lacking):
+            raise InputError(
+                f"a global search needs finite bounds for {', '.join(lacking)}, as in parameters: "
+                f"{{{lacking[0]}: {{bounds: [-10, 10]}}}}. Or choose `search: local` or `search: multistart`."
+            )
+
+    def minimise(self, problem: Problem) -> Minimum:
+        rows, outer = problem.rows, ~problem.exact
+        bounds = problem.bounds[:, outer]
+        if np.isinf(bounds).any():
+            assert problem.hints is not None
+            return problem.descend(problem.hints)
+        if not problem.exact.any():
+            return self._within(problem.criterion, rows, bounds, problem.hints)
+        profile = Profile(problem.criterion, problem.exact, problem.origin)
+        found = self._within(profile, rows, bounds, None)
+        return found._replace(theta=profile.complete(found.theta, rows))
+
+    def _within(self, criterion: Criterion, rows: Array, bounds: Array, hints: Array | None) -> Minimum:
+        d = bounds.shape[1]
+        if d == 0:
+            nothing = np.empty((len(rows), 0))
+            return Minimum(nothing, criterion.value(nothing, rows), np.ones(len(rows), dtype=bool))
+        if d == 1:
+            return on_grid(criterion, rows, *bounds[:, 0], self.points or criterion.grid_points, self.starts)
+        points = bounds[0] + (bounds[1] - bounds[0]) * _spread(self.points or 128 * d, d)
+        best = np.argsort(criterion.scan(points, rows)[0], axis=1, kind="stable")[:, : self.starts]
+        starts = points[best] if hints is None else np.concatenate([points[best], hints], axis=1)
+        which = np.repeat(rows, starts.shape[1])
+        return lowest(bfgs(criterion, which, starts.reshape(-1, d), bounds), which, len(rows))
+
+
+def _start(value: Any, scope: Scope) -> dict[str, float]:
+    if value == "truth":
+        for name in scope.parameters:
+            if name not in scope.truth:
+                raise InputError(
+                    f"the true value of '{name}' is not known. Give it under `constants` or `truth`."
+                )
+        return {name: scope.truth[name] for name in scope.parameters}
+    if not isinstance(value, Mapping):
+        return dict.fromkeys(scope.parameters, number(value, scope.numbers))
+    start = {}
+    for name, text in value.items():
+        with at(name):
+            if name not in scope.parameters:
+                raise InputError(unknown("parameter", name, scope.parameters))
+            start[name] = number(text, scope.numbers)
+    return start
+
+
+class Local(Search):
+    """Go downhill from one start to the first minimum."""
+
+    start: Annotated[dict[str, float], resolved(_start)] = {}
+    """`truth`, a number, or values by name. By default a parameter's `start`, its bounds' middle, or 0."""
+
+    def check(self, model: FormulaModel, needs_no_bounds: Array) -> None:
+        for name, value in self.start.items():
+            low, high = model.parameters[name].bounds
+            if not (low <= value <= high and np.isfinite(value)):
+                raise InputError(
+                    f"the start of '{name}', {value:g}, is outside its bounds.", "search", "start"
+                )
+
+    def minimise(self, problem: Problem) -> Minimum:
+        pairs = zip(problem.model.parameter_names, problem.origin, strict=True)
+        start = np.tile([self.start.get(name, default) for name, default in pairs], (len(problem.rows), 1))
+        if start.shape[1] == 1:
+            return downhill(problem.criterion, problem.rows, start[:, 0], *problem.bounds[:, 0])
+        return problem.descend(start[:, None])
+
+
+class Multistart(Search):
+    """The best of several BFGS searches from random starts. Estimators on one sample share the starts."""
+
+    starts: Count = 10
+    """How many."""
+    draw: Law | None = None
+    """The law of the starts. By default uniform within finite bounds, else normal around the usual start."""
+    gradient_tolerance: Annotated[Number, Field(gt=0)] | None = None
+    """Use the textbook first Hessian and stopping rule, which depend on units, with this tolerance."""
+
+    def check(self, model: FormulaModel, needs_no_bounds: Array) -> None:
+        if self.draw and self.draw.size not in (None, len(model.parameters)):
+            raise InputError(f"the law needs one component, or {len(model.parameters)}.", "search", "draw")
+
+    def minimise(self, problem: Problem) -> Minimum:
+        draws, (low, high) = problem.draws.stream("starts"), problem.model.bounds
+        starts = (self.draw or STANDARD_NORMAL).draw(draws, len(low), self.starts).transpose(0, 2, 1)
+        if self.draw is None:
+            uniform = draws.stream("uniform").take(lambda rng, size: rng.random(size), self.starts, len(low))
+            starts = np.where(np.isfinite(high - low), low + (high - low) * uniform, problem.origin + starts)
+        return problem.descend(starts, self.gradient_tolerance)
+
+
+SEARCHES: Registry[Search] = Registry(
+    "search",
+    "mcsim.estimators",
+    {"global": "search:Global", "local": "search:Local", "multistart": "search:Multistart"},
+)
+
+
+def _search(block: Any, scope: Scope) -> Search:
+    return choose(SEARCHES, "type", block, scope)
+
+
+SearchOption = Annotated[Search, resolved(_search)]
+GLOBAL = Global.model_construct()
+
+
+def outcome(found: Minimum, bounds: Array) -> Array:
+    """The status of each estimate, shape (replications, parameters)."""
+    status = np.where((found.theta <= bounds[0]) | (found.theta >= bounds[1]), BOUNDARY, OK)
+    status[~found.converged] = NOT_CONVERGED
+    status[~np.isfinite(found.value)] = NOT_FINITE
+    return status
+
+
+def _spread(count: int, d: int) -> Array:
+    """Points that fill the unit cube evenly for any count: the additive recurrence of the golden ratio."""
+    ratio = 2.0
+    for _ in range(50):
+        ratio = (1 + ratio) ** (1 / (d + 1))
+    return (0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, d + 1)) % 1

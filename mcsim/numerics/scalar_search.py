@@ -1,0 +1,122 @@
+"""Minimisation in one parameter without derivatives: find a bracket, then shrink it."""
+
+import numpy as np
+
+from mcsim.numerics.criterion import Criterion, Minimum, lowest
+from mcsim.numerics.jit import Array
+
+GOLDEN = 0.3819660112501051
+MAX_STEPS = 200
+FINER = 20
+
+
+def on_grid(criterion: Criterion, rows: Array, low: float, high: float, points: int, keep: int) -> Minimum:
+    """Scan an even grid and refine its `keep` lowest local minima.
+
+    Where the criterion is infinite at every point, a finer grid is tried once.
+    """
+    found = _refine_grid(criterion, rows, np.linspace(low, high, points), keep)
+    lost = np.flatnonzero(np.isinf(found.value))
+    if len(lost):
+        again = _refine_grid(criterion, rows[lost], np.linspace(low, high, FINER * (points - 1) + 1), keep)
+        for target, source in zip(found, again, strict=True):
+            target[lost] = source
+    return found
+
+
+def downhill(criterion: Criterion, rows: Array, start: Array, low: float, high: float) -> Minimum:
+    """Walk downhill from `start` (k,), in steps that begin small, to the first minimum or bound."""
+    _, gradient, curvature = criterion.slopes(start[:, None], rows)
+    newton = np.abs(gradient[:, 0] / curvature[:, 0, 0])
+    size = np.where(start == 0, np.nan_to_num(newton, nan=1.0, posinf=1.0), np.abs(start))
+    stride = np.where(size > 0, size, 1.0) / 20
+    x = np.clip(start[:, None] + stride[:, None] * [-1, 0, 1], low, high)
+    f = np.column_stack([criterion.value(x[:, [j]], rows) for j in range(3)])
+    turn = f[:, 0] < f[:, 2]
+    x[turn], f[turn], stride[turn] = x[turn, ::-1], f[turn, ::-1], -stride[turn]
+    for _ in range(MAX_STEPS // 2):
+        going = np.flatnonzero(f[:, 2] < f[:, 1])
+        if not len(going):
+            break
+        stride[going] *= 1.3
+        ahead = np.clip(x[going, 2] + stride[going], low, high)
+        x[going] = np.column_stack([x[going, 1:], ahead])
+        f[going] = np.column_stack([f[going, 1:], criterion.value(ahead[:, None], rows[going])])
+    # A walk that reaches a plateau, or is still going, has found no minimum.
+    arrived = (f[:, 2] > f[:, 1]) | (x[:, 2] == x[:, 1]) | ((f[:, 2] == f[:, 1]) & (x[:, 1] == start))
+    x[turn], f[turn] = x[turn, ::-1], f[turn, ::-1]
+    found = shrink(criterion, rows, x, f)
+    return found._replace(converged=found.converged & arrived)
+
+
+def shrink(criterion: Criterion, rows: Array, points: Array, values: Array) -> Minimum:
+    """Brent's method on brackets (k, 3) whose middle value is lowest. The middle may be one of the ends."""
+    a, x, b = points.T.copy()
+    fa, fx, fb = values.T.copy()
+    width = b - a
+    theta, value, converged = x.copy(), fx.copy(), np.ones(len(x), dtype=bool)
+    left = fa <= fb
+    w, fw, v, fv = np.where(left, a, b), np.minimum(fa, fb), np.where(left, b, a), np.maximum(fa, fb)
+    state = np.array([a, b, x, w, v, fx, fw, fv, width, width, width])
+    active = np.flatnonzero(np.isfinite(fx))
+    state = state[:, active]
+    for count in range(MAX_STEPS):
+        a, b, x, w, v, fx, fw, fv, last, before, width = state
+        tolerance = criterion.tolerance * (np.abs(x) + np.minimum(width, 0.1 * np.abs(w - v) + 1e-3 * width))
+        r, q = (x - w) * (fx - fv), (x - v) * (fx - fw)
+        step = ((x - w) * r - (x - v) * q) / (2 * (q - r))
+        smooth = (np.abs(step) < 0.5 * np.abs(before)) & (a < x + step) & (x + step < b)
+        # A tiny step from a parabola through close points needs no further proof.
+        settled = smooth & (np.abs(step) < tolerance) & (np.abs((x - w) * (x - v)) < 30 * tolerance * width)
+        settled &= count > 2
+        done = settled | (np.maximum(x - a, b - x) <= 2 * tolerance)
+        theta[active], value[active] = np.where(settled, x + step, x), fx
+        if done.all():
+            return Minimum(theta[:, None], value, converged)
+        wider = np.where(x - a > b - x, a - x, b - x)
+        step = np.where(smooth, step, GOLDEN * wider)
+        edge = (x == a) | (x == b)  # at a bound: look just inside it
+        step = np.where(edge, 1e-4 * wider, step)
+        step = np.where(np.abs(step) < tolerance, np.copysign(tolerance, wider), step)
+        state[8], state[9] = step, np.where(smooth, last, wider)
+        going = ~done
+        state, active, edge = state[:, going], active[going], edge[going]
+        u = state[2] + state[8]
+        _update(state, u, criterion.value(u[:, None], rows[active]), edge)
+    converged[active] = False
+    return Minimum(theta[:, None], value, converged)
+
+
+def _update(state: Array, u: Array, fu: Array, edge: Array) -> None:
+    """Narrow the bracket by the new point, and keep the three best points."""
+    a, b, x, w, v, fx, fw, fv = state[:8]
+    better = fu < fx
+    end = np.where(better, x, u)
+    lower = better == (u > x)
+    stays = edge & ~better
+    second = ~better & ((fu <= fw) | (w == x))
+    third = ~better & ~second & ((fu <= fv) | (v == x) | (v == w))
+    shifts = better | second
+    state[:8] = (
+        np.where(stays, x, np.where(lower, end, a)),
+        np.where(stays, x, np.where(lower, b, end)),
+        np.where(better, u, x),
+        np.where(better, x, np.where(second, u, w)),
+        np.where(shifts, w, np.where(third, u, v)),
+        np.where(better, fu, fx),
+        np.where(better, fx, np.where(second, fu, fw)),
+        np.where(shifts, fw, np.where(third, fu, fv)),
+    )
+
+
+def _refine_grid(criterion: Criterion, rows: Array, grid: Array, keep: int) -> Minimum:
+    values, exact_below = criterion.scan(grid[:, None], rows)
+    padded = np.pad(values, ((0, 0), (1, 1)), constant_values=np.inf)
+    dips = (values < padded[:, :-2]) & (values <= padded[:, 2:]) & (values <= exact_below[:, None])
+    dips[np.arange(len(rows)), values.argmin(axis=1)] = True
+    which, where = np.nonzero(dips)
+    order = np.lexsort((values[which, where], which))
+    kept = order[np.arange(len(order)) - np.searchsorted(which, which[order]) < keep]
+    which, around = which[kept], np.clip(where[kept, None] + [-1, 0, 1], 0, len(grid) - 1)
+    found = shrink(criterion, rows[which], grid[around], values[which[:, None], around])
+    return lowest(found, which, len(rows))
