@@ -1,5 +1,6 @@
 """A statistic against a grid variable, with Monte Carlo bands."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -25,10 +26,11 @@ Limits = tuple[float, float]
 
 
 class Facet(NamedTuple):
-    """One panel: the points of one statistic."""
+    """One panel: the points of one statistic, and the ends of its y axis if that is shared."""
 
     title: str
     selection: Selection
+    limits: Limits | None = None
 
 
 def line_plot(selection: Selection, x: str | None) -> Figure:
@@ -75,12 +77,8 @@ def draw_facets(
     series: Key,
     title: str,
     note: str = "",
-    limits: Limits | None = None,
 ) -> Figure:
-    """In each facet, a line against `x` for each level of the `series` dimensions.
-
-    With `limits`, all facets have that y axis.
-    """
+    """In each facet, a line against `x` for each level of the `series` dimensions."""
     board, axis = Canvas(len(facets), columns), _Axis(selection, x)
     keys = list(selection.groups(series))
     legend: dict[Key, Artist] = {}
@@ -90,9 +88,9 @@ def draw_facets(
             legend[key] = axis.draw(axes, line, keys.index(key), len(keys))
         mark_reference(axes, selection.definitions[label])
         axis.mark(axes)
-        if limits:
-            axes.set_ylim(limits)
-        named = limits is None or i % columns == 0 or "statistic" in selection.varying
+        if facet.limits:
+            axes.set_ylim(facet.limits)
+        named = not facet.limits or i % columns == 0 or "statistic" in selection.varying
         board.label(i, facet.title, NAMES.dimension(x), NAMES.level("statistic", label) * named)
     entries = {
         NAMES.headings(zip(series, key, strict=True)): legend[key] for key in keys if series and key in legend
@@ -160,21 +158,27 @@ def _faceted(selection: Selection, x: str, series: Key, outer: Key, limits: Limi
     columns = canvas.grid_columns(len(facets), innermost)
     if len(shown) > 1 and count == 4 and len(facets) % 4 == 0:
         columns = 4
-    if limits is None and count == 1 and "parameter" not in outer:
-        limits = _common_limits(facets)
-    return draw_facets(selection, facets, columns, x, series, selection.title(NAMES), note, limits)
+    alike = defaultdict(list)
+    for i, facet in enumerate(facets):
+        alike[*facet.selection.levels("statistic"), *facet.selection.levels("parameter")].append(i)
+    for members in alike.values():
+        common = limits or _common_limits([facets[i].selection for i in members])
+        for i in members:
+            facets[i] = facets[i]._replace(limits=common)
+    return draw_facets(selection, facets, columns, x, series, selection.title(NAMES), note)
 
 
-def _common_limits(facets: Sequence[Facet]) -> Limits | None:
+def _common_limits(parts: Sequence[Selection]) -> Limits | None:
     """One scale for all facets, unless some would be flattened by it."""
     ranges = []
-    for _, part in facets:
+    for part in parts:
         ends = [p.value + side * BAND * p.mcse for p in part.points for side in (-1, 1)]
+        ends += [p.value for p in part.points]
         reference = _reference(part.definitions[part.levels("statistic")[0]])
         if finite := [end for end in (*ends, reference) if end is not None and np.isfinite(end)]:
             ranges.append((min(finite), max(finite)))
     lows, highs = np.reshape(ranges, (-1, 2)).T
-    if not ranges or not 0 < (whole := highs.max() - lows.min()) <= FLATTENED * np.median(highs - lows):
+    if len(ranges) < 2 or not 0 < (whole := highs.max() - lows.min()) <= FLATTENED * np.median(highs - lows):
         return None
     return lows.min() - 0.05 * whole, highs.max() + 0.05 * whole
 
