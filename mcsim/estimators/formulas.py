@@ -109,6 +109,13 @@ class FormulaModel(Model):
     def is_linear(self, parameters: Collection[str]) -> bool:
         return all(is_linear(equation, parameters) for equation in self.equations)
 
+    def free_linear(self) -> Array:
+        """A mask of parameters that are unbounded and in which the equations are jointly linear."""
+        linear: list[str] = []
+        for name, free in zip(self.parameters, np.isinf(self.bounds).all(axis=0), strict=True):
+            linear += [name] if free and self.is_linear([*linear, name]) else []
+        return np.isin(self.parameter_names, linear)
+
     def compile(self, *groups: Sequence[Expr]) -> list[Compiled]:
         """Compiled groups of formulas that read the same `columns`."""
         columns: list[Expr] = []

@@ -107,7 +107,8 @@ class Global(Search):
             nothing = np.empty((len(rows), 0))
             return Minimum(nothing, criterion.value(nothing, rows), np.ones(len(rows), dtype=bool))
         if d == 1:
-            return on_grid(criterion, rows, *bounds[:, 0], self.points or criterion.grid_points, self.starts)
+            low, high = bounds[:, 0]
+            return on_grid(criterion, rows, low, high, self.points or criterion.grid_points, self.starts)
         points = bounds[0] + (bounds[1] - bounds[0]) * _spread(self.points or 128 * d, d)
         best = np.argsort(criterion.scan(points, rows)[0], axis=1, kind="stable")[:, : self.starts]
         starts = points[best] if hints is None else np.concatenate([points[best], hints], axis=1)

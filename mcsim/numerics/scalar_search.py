@@ -117,6 +117,6 @@ def _refine_grid(criterion: Criterion, rows: Array, grid: Array, keep: int) -> M
     which, where = np.nonzero(dips)
     order = np.lexsort((values[which, where], which))
     kept = order[np.arange(len(order)) - np.searchsorted(which, which[order]) < keep]
-    which, around = which[kept], np.clip(where[kept, None] + [-1, 0, 1], 0, len(grid) - 1)
+    which, around = which[kept], (where[kept, None] + np.arange(-1, 2)).clip(0, len(grid) - 1)
     found = shrink(criterion, rows[which], grid[around], values[which[:, None], around])
     return lowest(found, which, len(rows))

@@ -49,7 +49,7 @@ class Quadratic(Criterion):
         return defined(inner(h, self.weights(h, rows)))
 
     def slopes(self, theta: Array, rows: Array) -> Slopes:
-        (h, terms), index = self.data.at(theta, rows), self.data.model.slopes.index
+        (h, terms), index = self.data.at(theta, rows), self.data.model.slopes.place
         weighted = self.weights(terms, rows)
         gradient, curvature = by_parameter(cross(weighted, h), index), by_pair(cross(weighted, terms), index)
         return Slopes(defined(inner(h, self.weights(h, rows))), 2 * gradient, 2 * curvature)

@@ -69,14 +69,10 @@ class Weighted(Method):
 
     def _exact(self, model: ConditionalMoment) -> Array:
         """The parameters that need no scan: those that Q ignores, and unbounded ones if jointly linear."""
-        flat = model.intercepts & self.centred
-        linear: list[str] = []
-        for name, free in zip(model.parameters, np.isinf(model.bounds).all(axis=0) & ~flat, strict=True):
-            linear += [name] if free and model.is_linear([*linear, name]) else []
-        return flat | np.isin(model.parameter_names, linear)
+        return (model.intercepts & self.centred) | model.free_linear()
 
     def _solve_linear(self, data: Data, weights: Weights) -> tuple[Minimum, Equations, Array]:
-        (offsets, terms), index = data.linear, data.model.slopes.index
+        (offsets, terms), index = data.linear, data.model.slopes.place
         equations = Equations(terms, weights(terms, np.arange(len(terms))), index, self.centred)
         theta = equations.step(offsets)
         converged, bounds = np.ones(len(theta), dtype=bool), self._bounds(data.model)
@@ -96,7 +92,7 @@ class Weighted(Method):
         theta, moving = np.clip(found.theta, *model.bounds), np.ones(len(rows), dtype=bool)
         for _ in range(MAX_SHIFTS):
             residuals, terms = data.at(theta, rows)
-            equations = Equations(terms, weights(terms, rows), model.slopes.index, self.centred)
+            equations = Equations(terms, weights(terms, rows), model.slopes.place, self.centred)
             new = np.clip(theta + equations.shift(residuals), *model.bounds)
             small = 1e-9 * equations.std_errors(residuals, equations.weighted) if equations.E.any() else 0
             moving &= (np.abs(new - theta) > 1e-12 * np.abs(theta) + small).any(axis=1)

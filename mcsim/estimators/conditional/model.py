@@ -18,10 +18,10 @@ from mcsim.registry import Registry
 
 
 class Terms(NamedTuple):
-    """A table of formulas, kept as its distinct nonzero entries and their `index`, which is -1 for zero."""
+    """A table of formulas, kept as its distinct nonzero entries and each entry's `place`, which is -1 for zero."""
 
     formulas: list[Expr]
-    index: Array
+    place: Array
 
     @classmethod
     def of(cls, entries: list[Expr], width: int) -> "Terms":
@@ -71,7 +71,7 @@ class ConditionalMoment(FormulaModel):
     def intercepts(self) -> Array:
         """Which parameters only shift the residuals by a constant."""
         constant = [names(formula) <= self.parameters.keys() for formula in self.slopes.formulas]
-        return np.array([*constant, True])[self.slopes.index].all(axis=1)
+        return np.array([*constant, True])[self.slopes.place].min(axis=1)
 
     @cached_property
     def linear(self) -> bool:
@@ -130,9 +130,9 @@ class Data:
         """The residuals and the distinct derivatives at ``theta[i]`` in the replication ``rows[i]``."""
         if self.model.linear:
             offsets, slopes = (np.take(array, rows, axis=0) for array in self.linear)
-            return shifted(offsets, slopes, self.model.slopes.index, theta), slopes
+            return shifted(offsets, slopes, self.model.slopes.place, theta), slopes
         if self.powers:
-            return _horner(self.powers, self.model.slopes.index[0], theta[:, :1], rows)
+            return _horner(self.powers, self.model.slopes.place[0], theta[:, :1], rows)
         residuals, derivatives, columns = self.compiled
         return residuals(theta, columns, rows), derivatives(theta, columns, rows)
 

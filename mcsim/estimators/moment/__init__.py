@@ -1,0 +1,1 @@
+"""Unconditional moment restrictions, E[g(theta)] = 0."""

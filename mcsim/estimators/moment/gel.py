@@ -1,0 +1,60 @@
+"""Blockwise empirical likelihood, exponential tilting and minimum Hellinger distance.
+
+Each minimises, over the parameters, the maximum over lambda of mean rho(lambda'phi_j), where phi_j is the sum
+of the moments over block j. The test is the likelihood ratio, scaled for the overlap as in Kitamura (1997).
+"""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from mcsim.errors import InputError
+from mcsim.estimators.moment import multiplier
+from mcsim.estimators.moment.blocks import Blocking
+from mcsim.estimators.moment.method import MomentMethod
+from mcsim.estimators.moment.model import Moment
+from mcsim.options import Whole
+
+
+class Blockwise(MomentMethod):
+    block_length: Annotated[Whole, Field(ge=1)] = 1
+    """Dates in a block; 1 suits moments without autocorrelation."""
+    block_spacing: Annotated[Whole, Field(ge=1)] = 1
+    """Dates from the start of one block to the next: 1 overlaps fully, `block_length` not at all."""
+
+    @property
+    def blocking(self) -> Blocking:
+        return Blocking(self.block_length, self.block_spacing)
+
+    def check(self, model: Moment, n: int) -> None:
+        super().check(model, n)
+        if self.block_length > n:
+            raise InputError(
+                f"a block of {self.block_length} is longer than the sample, n = {n}.", "block_length"
+            )
+        if self.block_spacing > self.block_length:
+            raise InputError("a spacing above `block_length` would leave dates out.", "block_spacing")
+        if (count := self.blocking.count(n)) <= len(model.moments):
+            raise InputError(
+                f"n = {n} gives {count} block(s), and {len(model.moments)} moments need at least "
+                f"{len(model.moments) + 1}. Use shorter blocks.",
+                "block_length",
+            )
+
+
+class EL(Blockwise):
+    """Empirical likelihood: rho(u) = log(1 + u)."""
+
+    kind = multiplier.EL
+
+
+class ET(Blockwise):
+    """Exponential tilting: rho(u) = 1 - exp(-u)."""
+
+    kind = multiplier.ET
+
+
+class MHDE(Blockwise):
+    """Minimum Hellinger distance: rho(u) = 1 - 1 / (1 + u)."""
+
+    kind = multiplier.MHDE

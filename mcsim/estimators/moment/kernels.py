@@ -1,0 +1,203 @@
+"""The criteria over a block of samples: at given parameters, and on a grid that all methods share."""
+
+import math
+
+import numpy as np
+
+from mcsim.estimators.moment.blocks import Blocking, Work, keep_blocks, prepare
+from mcsim.estimators.moment.multiplier import Inner, maximise
+from mcsim.estimators.status import NOT_CONVERGED, OK, OUTSIDE_HULL
+from mcsim.formula.compiler import apply
+from mcsim.numerics.jit import Array, kernel, step
+from mcsim.numerics.linalg import cholesky_solve
+
+CUE = 3  # after the three kinds of `multiplier`
+# A scan finds the likelihood criteria exactly where they are below SLACK * lowest + MARGIN.
+SLACK, MARGIN = 1.5, 0.02
+
+
+@kernel
+def means(
+    address: int, numbers: Array, data: Array, theta: Array, rows: Array, values: Array, out: Array
+) -> None:
+    """The sample means of the formulas at ``theta[i]`` in the replication ``rows[i]``."""
+    for i in range(len(rows)):
+        apply(address, theta[i], numbers, data[rows[i]], values, values.shape[1])
+        for a in range(len(values)):
+            total = 0.0
+            for t in range(values.shape[1]):
+                total += values[a, t]
+            out[i, a] = total / values.shape[1]
+
+
+@kernel
+def evaluate(
+    address: int,
+    numbers: Array,
+    data: Array,
+    theta: Array,
+    rows: Array,
+    kind: int,
+    blocking: Blocking,
+    work: Work,
+    inner: Inner,
+    starts: Array,
+    out: tuple[Array, Array, Array, Array, Array],
+) -> None:
+    """One criterion at ``theta[i]`` in the replication ``rows[i]``, whose multiplier in `starts` is updated.
+
+    `out` receives the value, the status and the gradient. If the formulas hold derivatives, it also
+    receives a matrix B with B'B = S^-1, and B times the mean derivatives.
+    """
+    value, status, gradient, whitener, whitened = out
+    m, n = len(work.factor), data.shape[2]
+    lam = np.empty(m)
+    for i in range(len(rows)):
+        apply(address, theta[i], numbers, data[rows[i]], work.values, n)
+        value[i], status[i] = math.inf, prepare(work, blocking.length, blocking.centre)
+        if status[i] != OK:
+            continue
+        first, count = 0, work.windows.shape[1]
+        if kind == CUE:
+            value[i] = _quadratic(work, lam)
+        else:
+            first, count = keep_blocks(work, blocking.length, blocking.spacing)
+            value[i], status[i] = _likelihood(kind, work, first, count, starts[rows[i]], lam, math.inf, inner)
+        if len(work.values) > m:
+            _differentiate(kind, work, first, count, lam, inner.rows, blocking.length, gradient[i])
+            for a in range(m):
+                for p in range(m):
+                    whitener[i, a, p] = _forward(work.factor, a, work.transform[a, p], whitener[i], p)
+                for p in range(gradient.shape[1]):
+                    whitened[i, a, p] = _forward(work.factor, a, work.mean[(p + 1) * m + a], whitened[i], p)
+
+
+@kernel
+def scan(
+    address: int,
+    numbers: Array,
+    data: Array,
+    points: Array,
+    rows: Array,
+    wanted: Array,
+    blocking: Blocking,
+    work: Work,
+    inner: Inner,
+    out: tuple[Array, Array, Array, Array],
+) -> None:
+    """All criteria at all `points`, with the moments evaluated once at each.
+
+    `out` receives the values (kinds, rows, points), the mean moments, each kind's multiplier at its lowest
+    point, and its most telling status. The sweep runs outwards from a promising point, so that the lowest
+    value is known early and each multiplier starts from its neighbour's.
+    """
+    values, mean, best, status = out
+    m, n = len(work.factor), data.shape[2]
+    lam, starts, lowest = np.empty(m), np.empty((CUE, m)), np.empty(CUE)
+    for i in range(len(rows)):
+        sample = data[rows[i]]
+        middle = _promising(address, numbers, sample, points, work.values)
+        starts.fill(0.0)
+        lowest.fill(math.inf)
+        for position in range(len(points)):
+            p = middle + position if middle + position < len(points) else len(points) - 1 - position
+            apply(address, points[p], numbers, sample, work.values, n)
+            code = prepare(work, blocking.length, blocking.centre)
+            for a in range(m):
+                mean[i, p, a] = work.raw_mean[a]
+            values[CUE, i, p] = _quadratic(work, lam) if code == OK else math.inf
+            status[CUE, i] = min(status[CUE, i], code)
+            first, count = keep_blocks(work, blocking.length, blocking.spacing)
+            for kind in range(CUE):
+                if not wanted[kind]:
+                    continue
+                for a in range(m if p == middle - 1 else 0):
+                    starts[kind, a] = best[kind, i, a]
+                value, reason = math.inf, code
+                if code == OK:
+                    enough = SLACK * lowest[kind] + MARGIN
+                    value, reason = _likelihood(kind, work, first, count, starts[kind], lam, enough, inner)
+                values[kind, i, p] = value
+                if status[kind, i] != OUTSIDE_HULL:
+                    status[kind, i] = reason if reason == OUTSIDE_HULL else min(status[kind, i], reason)
+                if value < lowest[kind]:
+                    lowest[kind] = value
+                    for a in range(m):
+                        best[kind, i, a] = starts[kind, a]
+
+
+@step
+def _promising(address: int, numbers: Array, sample: Array, points: Array, values: Array) -> int:
+    """Of about ten points, the one with the smallest mean moments."""
+    found, lowest = 0, math.inf
+    for p in range(0, len(points), len(points) // 10 + 1):
+        apply(address, points[p], numbers, sample, values, values.shape[1])
+        size = 0.0
+        for a in range(len(values)):
+            total = 0.0
+            for t in range(values.shape[1]):
+                total += values[a, t]
+            size += total * total
+        if size < lowest:
+            found, lowest = p, size
+    return found
+
+
+@step
+def _quadratic(work: Work, lam: Array) -> float:
+    """gbar' S^-1 gbar, with S^-1 gbar left in `lam`."""
+    for a in range(len(lam)):
+        lam[a] = work.mean[a]
+    cholesky_solve(work.factor, lam)
+    total = 0.0
+    for a in range(len(lam)):
+        total += lam[a] * work.mean[a]
+    return total
+
+
+@step
+def _likelihood(
+    kind: int, work: Work, first: int, count: int, start: Array, lam: Array, enough: float, inner: Inner
+) -> tuple[float, int]:
+    """The profile and a status. `start` is for the moments as written, `lam` for the transformed ones."""
+    m = len(lam)
+    for a in range(m - 1, -1, -1):
+        lam[a] = start[a]
+        for b in range(a + 1, m):
+            lam[a] -= work.transform[b, a] * lam[b]
+    value = maximise(kind, work.windows, first, count, lam, enough, inner)
+    if not value < math.inf:
+        return math.inf, OUTSIDE_HULL if value == math.inf else NOT_CONVERGED
+    for a in range(m):
+        start[a] = 0.0
+        for b in range(a, m):
+            start[a] += work.transform[b, a] * lam[b]
+    return value, OK
+
+
+@step
+def _differentiate(
+    kind: int, work: Work, first: int, count: int, lam: Array, rows: Array, length: int, gradient: Array
+) -> None:
+    """The gradient, by the envelope theorem: the multiplier is held fixed."""
+    m, first = len(lam), max(first, 0)
+    if kind == CUE:
+        for j in range(count):
+            rows[1, j] = 0.0
+            for a in range(m):
+                rows[1, j] -= 2 * lam[a] * work.windows[a, j] * count / (work.values.shape[1] * length)
+    for p in range(len(gradient)):
+        gradient[p] = 0.0
+        for a in range(m):
+            total = 0.0
+            for j in range(count):
+                total += rows[1, j] * work.windows[(p + 1) * m + a, first + j]
+            gradient[p] += lam[a] * (total / count + (2 * work.mean[(p + 1) * m + a] if kind == CUE else 0.0))
+
+
+@step
+def _forward(factor: Array, a: int, entry: float, solved: Array, column: int) -> float:
+    """Row `a` of a forward substitution."""
+    for b in range(a):
+        entry -= factor[a, b] * solved[b, column]
+    return entry / factor[a, a]

@@ -1,0 +1,147 @@
+"""The `moment` model, and the work that its methods share on a block of samples."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from mcsim.dgp.sample import Sample
+from mcsim.errors import InputError
+from mcsim.estimators.base import Method
+from mcsim.estimators.fits import Fits
+from mcsim.estimators.formulas import FormulaModel, Formulas
+from mcsim.estimators.moment import kernels
+from mcsim.estimators.moment.blocks import Blocking, Work, aligned
+from mcsim.estimators.moment.multiplier import Inner
+from mcsim.estimators.status import NOT_FINITE
+from mcsim.formula.compiler import Compiled
+from mcsim.formula.tree import Expr
+from mcsim.numerics.jit import Array
+from mcsim.registry import Registry
+
+
+class Moment(FormulaModel):
+    """E[moments] = 0, with at least as many moments as parameters."""
+
+    methods = Registry(
+        "method",
+        "mcsim.estimators.moment",
+        {"gmm": "gmm:GMM", "cue": "cue:CUE", "el": "gel:EL", "et": "gel:ET", "mhde": "gel:MHDE"},
+    )
+
+    moments: Formulas
+    """A list of formulas of series and parameters."""
+
+    @property
+    def equations(self) -> tuple[Expr, ...]:
+        return self.moments
+
+    @property
+    def smallest_sample(self) -> int:
+        return len(self.moments) + 2
+
+    @cached_property
+    def compiled(self) -> list[Compiled]:
+        """The moments alone, and followed by their derivatives."""
+        return self.compile(self.moments, [*self.moments, *self.jacobian])
+
+    def fit(self, methods: Sequence[Method], sample: Sample) -> list[Fits]:
+        data = Data(self, sample, methods)
+        return [method.fit(data) for method in methods]
+
+    @model_validator(mode="after")
+    def _check_count(self) -> Self:
+        if len(self.moments) < len(self.parameters):
+            raise InputError(
+                f"{len(self.moments)} moment(s) cannot identify {len(self.parameters)} parameters. Add moments, "
+                "or make a parameter a constant.",
+                "moments",
+            )
+        return self
+
+
+class Evaluation(NamedTuple):
+    """What `kernels.evaluate` gives."""
+
+    value: Array
+    status: Array
+    gradient: Array
+    whitener: Array
+    whitened: Array
+
+
+class Scan(NamedTuple):
+    """What `kernels.scan` gives."""
+
+    values: Array
+    mean: Array
+    multipliers: Array
+    status: Array
+
+
+class Data:
+    """A block of samples, and the `methods` that will be fitted to it."""
+
+    def __init__(self, model: Moment, sample: Sample, methods: Sequence[Any]) -> None:
+        self.model = model
+        self.sample = sample
+        self.m, self.d = len(model.moments), len(model.parameters)
+        self.rows = np.arange(len(sample))
+        self.shared: dict[Any, Any] = {}
+        self._columns = sample.columns(model.compiled[0].columns)
+        self._methods = methods
+
+    def means(self, theta: Array, rows: Array, derivatives: bool = False) -> Array:
+        """The mean moments, then any derivatives, shape (len(rows), 1 or 1 + d, m)."""
+        formulas = self.model.compiled[derivatives]
+        out = np.empty((len(rows), formulas.size))
+        kernels.means(*self._inputs(formulas, theta, rows), aligned((formulas.size, self.sample.n)), out)
+        return out.reshape(len(rows), formulas.size // self.m, self.m)
+
+    def evaluate(
+        self, kind: int, blocking: Blocking, theta: Array, rows: Array, starts: Array, derivatives: bool
+    ) -> Evaluation:
+        formulas, count = self.model.compiled[derivatives], len(rows)
+        shapes = ((count, self.d), (count, self.m, self.m), (count, self.m, self.d))
+        slopes = (np.full(shape if derivatives else (0,) * len(shape), np.nan) for shape in shapes)
+        out = (np.empty(count), np.empty(count, dtype=np.int64), *slopes)
+        space = self._workspace(formulas.size, blocking)
+        kernels.evaluate(*self._inputs(formulas, theta, rows), kind, blocking, *space, starts, out)  # type: ignore[call-arg, arg-type]
+        return Evaluation(*out)
+
+    def scan(self, blocking: Blocking, points: Array, rows: Array, kind: int) -> Scan:
+        """A scan of all replications is made once, for every method with this blocking."""
+        whole = len(rows) == len(self.rows)
+        key = (blocking, points.tobytes())
+        if whole and key in self.shared:
+            return self.shared[key]
+        peers = [method.kind for method in self._methods if whole and method.blocking == blocking]
+        count, kinds = len(rows), kernels.CUE + 1
+        out = (
+            np.empty((kinds, count, len(points))),
+            np.empty((count, len(points), self.m)),
+            np.zeros((kinds, count, self.m)),
+            np.full((kinds, count), NOT_FINITE),
+        )
+        wanted = np.isin(np.arange(kinds), [kind, *peers])
+        inputs = self._inputs(self.model.compiled[0], points, rows)
+        kernels.scan(*inputs, wanted, blocking, *self._workspace(self.m, blocking), out)
+        if whole:
+            self.shared[key] = Scan(*out)
+        return Scan(*out)
+
+    def _inputs(
+        self, formulas: Compiled, theta: Array, rows: Array
+    ) -> tuple[int, Array, Array, Array, Array]:
+        return formulas.address, formulas.numbers, self._columns, np.ascontiguousarray(theta), rows
+
+    def _workspace(self, size: int, blocking: Blocking) -> tuple[Work, Inner]:
+        key, n = (size, blocking.length), self.sample.n
+        if key not in self.shared:
+            self.shared[key] = (
+                Work.make(size, self.m, n, blocking.length),
+                Inner.make(self.m, n + blocking.length),
+            )
+        return self.shared[key]
