@@ -6,7 +6,7 @@ import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache, reduce
 
 from mcsim.errors import InputError, shorten, unknown
@@ -15,6 +15,8 @@ from mcsim.formula.tree import OPERATIONS, Expr, Num, Ref, call, replace
 MAX_LENGTH = 10_000
 MAX_DEPTH = 150
 MAX_LAG = 100_000
+
+Functions = Mapping[str, Callable[[list[Expr]], Expr]]
 
 _CONNECTIVES = ("and", "or", "not")
 FUNCTIONS = ["lag", *(op for op in OPERATIONS if op.isidentifier() and op not in _CONNECTIVES)]
@@ -30,17 +32,22 @@ _TYPOGRAPHY = str.maketrans({"^": "**", "\u2212": "-", "\u2013": "-", "\u00d7": 
 
 
 def parse(
-    text: object, numbers: Mapping[str, float], series: Collection[str] = (), free: Collection[str] = ()
+    text: object,
+    numbers: Mapping[str, float],
+    series: Collection[str] = (),
+    free: Collection[str] = (),
+    functions: Functions | None = None,
 ) -> Expr:
     """Parse a formula, putting in the `numbers`.
 
     Names in `series` may be lagged; names in `free` are parameters. Both hide a number of the same name.
+    `functions` are further functions, each of which builds an expression from its arguments.
     """
     if isinstance(text, int | float) and not isinstance(text, bool):
         return Num(_to_float(text))
     if not isinstance(text, str):
         raise InputError(f"expected a number or a formula, found {shorten(text)}.")
-    return _Builder(numbers, series, free).build(_syntax(text), 0)
+    return _Builder(numbers, series, free, functions or {}).build(_syntax(text), 0)
 
 
 def number(text: object, numbers: Mapping[str, float]) -> float:
@@ -99,10 +106,17 @@ def _to_float(value: float) -> float:
 
 
 class _Builder:
-    def __init__(self, numbers: Mapping[str, float], series: Collection[str], free: Collection[str]) -> None:
+    def __init__(
+        self,
+        numbers: Mapping[str, float],
+        series: Collection[str],
+        free: Collection[str],
+        functions: Functions,
+    ) -> None:
         self.numbers = {"pi": math.pi, "inf": math.inf, **numbers}
         self.series = series
         self.free = free
+        self.functions = functions
 
     def build(self, node: ast.expr, depth: int) -> Expr:
         if depth > MAX_DEPTH:
@@ -131,8 +145,8 @@ class _Builder:
                 pairs = zip(node.ops, terms, terms[1:], strict=False)
                 return _chain("and", [call(_OPERATORS[type(op)], a, b) for op, a, b in pairs])
             case ast.Call(func=ast.Name() as function, keywords=[]):
-                if _name(function) not in FUNCTIONS:
-                    raise InputError(unknown("function", _name(function), FUNCTIONS))
+                if _name(function) not in (known := [*self.functions, *FUNCTIONS]):
+                    raise InputError(unknown("function", _name(function), known))
                 return self._function(_name(function), [sub(arg) for arg in node.args])
         raise InputError(
             f"{shorten(ast.unparse(node).replace(_MARK, ''))} is not allowed in a formula. Allowed: numbers, "
@@ -147,6 +161,8 @@ class _Builder:
         raise InputError(unknown("name", name, dict.fromkeys([*self.series, *self.free, *self.numbers])))
 
     def _function(self, name: str, args: list[Expr]) -> Expr:
+        if name in self.functions:
+            return self.functions[name](args)
         if name == "lag":
             return self._lag(args)
         if name in ("min", "max") and len(args) > 2:

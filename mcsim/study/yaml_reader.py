@@ -51,8 +51,9 @@ def read_yaml(text: str, name: str) -> Any:
         written = "".join(text.split("\n")[line : line + 1])
         hint = " Indent with spaces, not tabs." if re.match(r" *\t", written) else ""
         raise McsimError(f"{name}:{line + 1}: not valid YAML: {error.problem}{context}.{hint}") from None
-    except yaml.YAMLError as error:
-        raise McsimError(f"{name}: not a YAML text file: {str(error).splitlines()[0]}.") from None
+    except yaml.reader.ReaderError as error:
+        line = text.partition(chr(int(error.character)))[0].count("\n")
+        raise McsimError(f"{name}:{line + 1}: not valid YAML: {str(error).splitlines()[0]}.") from None
 
 
 class _Reader:

@@ -1,0 +1,157 @@
+"""Find the table among the rows of a sheet or text file: below titles, above totals and notes."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.data.cells import Cell, is_missing, is_number
+from mcsim.data.dates import looks_like_date
+from mcsim.data.names import key
+from mcsim.data.table import Table
+from mcsim.errors import McsimError, shorten
+
+SEARCHED = 400  # rows at the top in which the table must begin
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|count|std\.? ?dev)"
+    r"\.? ?:?",
+    re.IGNORECASE,
+)
+
+log = logging.getLogger("mcsim")
+
+
+class Row(NamedTuple):
+    number: int
+    cells: list[Cell]
+
+    def __str__(self) -> str:
+        return f"row {self.number} ({shorten(' | '.join(str(cell) for cell in self.cells if cell != ''))})"
+
+
+class Layout:
+    """Where the header and the data are, judged by the columns that mostly hold numbers or dates.
+
+    Attributes
+    ----------
+    header, start
+        Indices into `rows` of the column names, or None if there are none, and of the first data.
+    """
+
+    def __init__(self, rows: list[Row], wanted: Collection[str], header_row: int | None) -> None:
+        """`wanted` are the words of the spec, which tell the column names from other rows of text."""
+        self.rows = [row for row in rows if any(cell != "" for cell in row.cells) or row.cells == [""]]
+        self._wanted = {key(word) for word in wanted}
+        top = self.rows[:SEARCHED]
+        lower = [row for row in top[len(top) // 2 :] if any(map(_is_value, row.cells))] or top
+        self.width = Counter(len(row.cells) for row in lower).most_common(1)[0][0] if lower else 0
+        self._valued = [i for i in range(self.width) if _mostly_values(lower, i)]
+        counts = [self._count(row) for row in top]
+        clean = [values > 0 and words == 0 for values, words in counts]
+        runs = (i for i in range(len(top)) if clean[i] and sum(clean[i : i + 4]) >= min(3, len(top) - i))
+        anchor = next(runs, clean.index(True) if any(clean) else len(top))
+        worded = [i for i in range(anchor) if counts[i][1] > counts[i][0]]
+        worded = worded or [i for i in range(anchor) if counts[i][1]][:1]
+        self.header = max(worded, key=lambda i: (*self._merit(top[i]), i), default=None)
+        if header_row:
+            self.header = next((i for i, row in enumerate(self.rows) if row.number == header_row), None)
+        self.start = 0 if self.header is None else self.header + 1
+        while self.start < anchor and self._is_caption(top[self.start]):
+            self.start += 1
+
+    @property
+    def names(self) -> list[Cell]:
+        return [] if self.header is None else self.rows[self.header].cells
+
+    @property
+    def named(self) -> int:
+        """How many of the column names the spec mentions."""
+        return len({key(str(cell)) for cell in self.names} & self._wanted)
+
+    @property
+    def values(self) -> int:
+        """How many columns hold numbers or dates."""
+        return len(self._valued)
+
+    def table(self, name: str, usual_point: bool = True, exact_width: bool = False) -> Table:
+        """The data under their names. With `exact_width`, no row may leave out its last cells."""
+        if not self.rows:
+            raise McsimError(f"{name}: the file is empty.")
+        if not self._valued:
+            raise McsimError(f"{name}: found no rows of numbers. The text begins with {self.rows[0]}.")
+        if self.header is None:
+            raise McsimError(
+                f"{name}: found no row of column names above {self.rows[0]}. Add one, or point to it with "
+                "data: {header_row: 1}."
+            )
+        stop = len(self.rows)
+        while stop > self.start and self._is_footer(self.rows[stop - 1]):
+            stop -= 1
+        body = self.rows[self.start : stop]
+        if not body:
+            raise McsimError(f"{name}: there are no data below the column names in {self.rows[self.header]}.")
+        for row in self.rows[self.header + 1 : self.start] + self.rows[stop:]:
+            if any(str(cell).strip("`-= ") for cell in row.cells):
+                log.warning(f"{name}: {row} is not data, and is left out.")
+        headers = [cell if isinstance(cell, str) else f"{cell:g}" for cell in self.names]
+        if len(headers) == self.width - 1 and all(row.cells[0] == str(i + 1) for i, row in enumerate(body)):
+            headers.insert(0, "")  # R writes row numbers without a name
+        self._check_widths(name, body, len(headers), exact_width)
+        cells = np.full((len(headers), len(body)), "", dtype=object)
+        for i, row in enumerate(body):
+            cells[: len(row.cells), i] = row.cells[: len(headers)]
+        return Table(name, headers, list(cells), np.array([row.number for row in body]), "", usual_point)
+
+    def _count(self, row: Row) -> tuple[int, int]:
+        """The values and the words that a row has in the columns of values."""
+        cells = [row.cells[i] for i in self._valued if i < len(row.cells)]
+        values = sum(map(_is_value, cells))
+        return values, sum(not is_missing(cell) for cell in cells) - values
+
+    def _merit(self, row: Row) -> tuple[int, ...]:
+        """Column names are as many as the columns, differ, occur in the spec and are not in brackets."""
+        names = {key(cell) for cell in row.cells if isinstance(cell, str) and cell[:1] not in "([#"} - {""}
+        wide = 2 * len(names) > self.values
+        return wide, len(names & self._wanted), min(len(names), self.width), -_has_figures(row)
+
+    def _is_caption(self, row: Row) -> bool:
+        """A row of units or the like, as opposed to data with a slip."""
+        values, words = self._count(row)
+        return not values and words > 0 and not _has_figures(row)
+
+    def _is_footer(self, row: Row) -> bool:
+        filled = [cell for cell in row.cells if cell != ""]
+        if not filled or _SUMMARY.fullmatch(str(filled[0])):
+            return True
+        values, words = self._count(row)
+        if values:  # a note such as "Downloaded,2024-01-31" is narrower than the table
+            return words > 0 and len(filled) < self.values and not _is_value(filled[0])
+        return not all(map(is_missing, filled)) and (not _has_figures(row) or str(filled[0]).count(" ") > 1)
+
+    def _check_widths(self, name: str, body: list[Row], width: int, exact: bool) -> None:
+        # Where the last column is full of numbers, a short row has lost a cell, and perhaps not the last.
+        full = exact or (self.width == width and width - 1 in self._valued)
+        for row in body:
+            if len(row.cells) != width and (any(row.cells[width:]) or (full and len(row.cells) < width)):
+                cause = "Is a separator inside a number or text not in quotes?" * (len(row.cells) > width)
+                raise McsimError(
+                    f"{name}: {row} has {len(row.cells)} cell(s), but there are {width} column names. "
+                    + (cause or "A value is missing: leave its cell empty, between its separators.")
+                )
+
+
+def _is_value(cell: Cell) -> bool:
+    return is_number(cell) or looks_like_date(cell)
+
+
+def _mostly_values(rows: list[Row], column: int) -> bool:
+    cells = [row.cells[column] for row in rows[:50] if column < len(row.cells)]
+    return 2 * sum(map(_is_value, cells)) > sum(not is_missing(cell) for cell in cells)
+
+
+def _has_figures(row: Row) -> bool:
+    """Whether each filled cell has a number that is not part of a word."""
+    return all(re.search(r"(?<!\w)\d", str(cell)) for cell in row.cells if cell != "")

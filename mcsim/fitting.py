@@ -1,0 +1,176 @@
+"""The estimators of a study, fitted to real data."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mcsim.data.observed import Observed
+from mcsim.data.reading import read_table
+from mcsim.data.spec import Spec
+from mcsim.data.table import Table
+from mcsim.dgp.sample import Sample
+from mcsim.errors import InputError, McsimError, at
+from mcsim.estimators.base import Method
+from mcsim.estimators.custom import CustomMethod
+from mcsim.estimators.fits import Fits
+from mcsim.estimators.status import MEANINGS
+from mcsim.files import csv_safe, replacing
+from mcsim.formula.tree import Call, Expr, Ref
+from mcsim.plugins import PluginError, user_traceback
+from mcsim.report.digits import MOST, written
+from mcsim.report.names import printable
+from mcsim.report.sheet import Cell, Sheet
+from mcsim.report.text import as_text
+from mcsim.runner.work import estimate
+from mcsim.study.document import Document, Source
+from mcsim.study.estimation import Estimation, parse_estimators, parse_model
+from mcsim.summary.estimates import estimates_frame
+
+WIDTH = 160  # an estimate is of little use apart from its error and status
+
+
+class _Fitted(NamedTuple):
+    fits: Fits
+    rows: Table
+
+
+def fit(spec: Source, data: Any) -> pd.DataFrame:
+    """Fit each estimator of `spec` to `data`.
+
+    Parameters
+    ----------
+    spec
+        The path of a YAML file, or a mapping, with `model` and `estimators`. A whole study will do.
+    data
+        The path of a CSV, Excel or Parquet file, or a DataFrame.
+
+    Returns
+    -------
+    DataFrame
+        ``estimator, parameter, estimate, std_error, status``, then the interval ``lower, upper``, the
+        ``p_value`` of a test, the ``kind`` of output, and the number of rows used, ``n``.
+    """
+    checked = Spec(Document.open(spec))
+    return _frame(_fit_all(checked, data), checked)
+
+
+def fit_and_describe(spec: Path, data: Path, out: Path | None) -> str:
+    """The table as text. It is also written to `out`."""
+    if out and out.suffix.lower() not in (".csv", ".parquet"):
+        raise McsimError(f"--out: expected a file ending in .csv or .parquet, found {out}.")
+    if out and out.exists() and data.exists() and out.samefile(data):
+        raise McsimError(f"--out: {out} is the data file, which would be lost. Choose another name.")
+    checked = Spec(Document.open(spec))
+    fitted = _fit_all(checked, data)
+    frame = _frame(fitted, checked)
+    if out:
+        _save(frame, out)
+    return as_text(_sheet(frame, fitted, checked.settings.level), WIDTH)
+
+
+def _fit_all(spec: Spec, data: Any) -> dict[str, _Fitted]:
+    with spec.locating():
+        observed = Observed(read_table(data, spec.reading, spec.words), spec)
+        # Options may depend on n, and n on the model's lags: read the model once to count the rows.
+        content, numbers = spec.at_size(len(observed.table))
+        model = parse_model(content, observed.scope(numbers))
+        content, numbers = spec.at_size(observed.sample(model.inputs if model else ())[0].n)
+        scope = observed.scope(numbers)
+        model = parse_model(content, scope)
+        estimators = parse_estimators(content, model, scope).estimators
+        inputs = model.inputs if model else ()
+        fitted = {}
+        for label, method in estimators.items():
+            if isinstance(method, Method):
+                sample, rows = observed.sample([*inputs, *_formulas([value for _, value in method])])
+                estimation = Estimation(model, {label: method})
+                estimation.check(sample.n)
+                _check_variation(sample, observed.used(inputs), rows)
+                fitted[label] = _Fitted(estimate(estimation, sample)[label], rows)
+            else:
+                with at("estimators", label):
+                    fitted[label] = _fit_plugin(observed, method, inputs)
+        return fitted
+
+
+def _formulas(value: Any) -> Iterator[Expr]:
+    """The formulas among a method's options."""
+    if isinstance(value, Ref | Call):
+        yield value
+    for item in value if isinstance(value, list | tuple) else ():
+        yield from _formulas(item)
+
+
+def _check_variation(sample: Sample, used: list[Ref], rows: Table) -> None:
+    """A column of ones may stand for the intercept, if another series varies. Other constants are slips."""
+    values = {name: series[0][np.isfinite(series[0])] for name, series in sample.series.items()}
+    constant = [ref.name for ref in used if np.ptp(values[ref.name]) == 0]
+    for name in constant:
+        if values[name][0] != 1 or len(constant) == len(used):
+            message = f"the series {name} is constant in {rows.name}: every value is {values[name][0]:g}."
+            raise InputError(f"{message} Nothing can be estimated from it.", "model")
+
+
+def _fit_plugin(observed: Observed, method: CustomMethod, inputs: tuple[Expr, ...]) -> _Fitted:
+    try:
+        return _Fitted(*observed.fit_plugin(method, inputs))
+    except McsimError:
+        raise
+    except (Exception, SystemExit) as error:
+        message = f"{method.plugin.name} failed on {observed.table.name}.\n{user_traceback(error)}"
+        raise PluginError(message) from error
+
+
+def _frame(fitted: dict[str, _Fitted], spec: Spec) -> pd.DataFrame:
+    frame = estimates_frame({label: item.fits for label, item in fitted.items()}, spec.settings.level)
+    return frame.assign(n=[len(fitted[label].rows) for label in frame["estimator"]])
+
+
+def _span(rows: Table) -> str:
+    dates = "" if rows.dates is None else f", {rows.text(rows.dates, 0)} to {rows.text(rows.dates, -1)}"
+    return f"n = {len(rows)}{dates}"
+
+
+def _sheet(frame: pd.DataFrame, fitted: dict[str, _Fitted], level: float) -> Sheet:
+    shown = {"estimate": "estimate", "std_error": "std. error"}
+    shown |= {end: f"{end} {100 * level:g}%" for end in ("lower", "upper")}
+    shown |= {"p_value": "p-value"} if frame["p_value"].notna().any() else {}
+    rows = [
+        [
+            row["estimator"],
+            row["parameter"],
+            *(_number(row, name) for name in shown),
+            Cell(row["status"], "", "words"),
+        ]
+        for row in frame.to_dict("records")
+    ]
+    spans = {label: _span(item.rows) for label, item in fitted.items()}
+    notes = [f"{printable(label)}: {span}" for label, span in spans.items()]
+    notes = list(set(spans.values())) if len(set(spans.values())) == 1 else notes
+    notes += [f"{status}: {MEANINGS[status]}" for status in frame["status"].unique() if status != "ok"]
+    sheet = Sheet.listing(["estimator", "parameter", *shown.values(), "status"], 2, rows)
+    return replace(sheet, notes=[f"{note}." for note in notes])
+
+
+def _number(row: dict[str, Any], name: str) -> str:
+    """Four decimals, or as many more as two digits of the standard error need."""
+    size = row["std_error"] if row["std_error"] > 0 else abs(row["estimate"]) / 10
+    decimals = max(4, 1 - math.floor(math.log10(size))) if size > 0 and name != "p_value" else 4
+    if decimals > MOST and abs(row[name]) >= 0.001:  # an exact fit
+        decimals = MOST
+    blank = math.isnan(row[name]) and name != "estimate"
+    return "" if blank else written(row[name], decimals if decimals <= MOST else None)
+
+
+def _save(frame: pd.DataFrame, out: Path) -> None:
+    with replacing(out) as draft:
+        if out.suffix.lower() == ".parquet":
+            frame.to_parquet(draft, index=False)
+        else:
+            labels = {name: frame[name].map(csv_safe) for name in ("estimator", "parameter")}
+            frame.assign(**labels).to_csv(draft, index=False)
