@@ -112,7 +112,7 @@ class FormulaModel(Model):
     def free_linear(self) -> Array:
         """A mask of parameters that are unbounded and in which the equations are jointly linear."""
         linear: list[str] = []
-        for name, free in zip(self.parameters, np.isinf(self.bounds).all(axis=0), strict=True):
+        for name, free in zip(self.parameters, np.isinf(self.bounds).min(axis=0), strict=True):
             linear += [name] if free and self.is_linear([*linear, name]) else []
         return np.isin(self.parameter_names, linear)
 

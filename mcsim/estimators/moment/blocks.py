@@ -43,11 +43,11 @@ class Work(NamedTuple):
 
     @classmethod
     def make(cls, rows: int, m: int, n: int, length: int) -> "Work":
-        shapes = [(rows, n), (3, n + 2 * length), (rows, n + length - 1), rows, m, (m, m), (m, m)]
+        shapes = [(rows, n), (3, n + 2 * length), (rows, n + length - 1), (rows,), (m,), (m, m), (m, m)]
         return cls(*map(aligned, shapes))
 
 
-def aligned(shape: int | tuple[int, ...]) -> Array:
+def aligned(shape: tuple[int, ...]) -> Array:
     """Zeros that begin on a cache line, which wide loads and stores need to run at full speed."""
     size = int(np.prod(shape))
     memory = np.zeros(size + 8)
@@ -89,31 +89,29 @@ def keep_blocks(work: Work, length: int, spacing: int) -> tuple[int, int]:
 @step
 def _sum_windows(values: Array, i: int, length: int, centre: bool, scratch: Array, out: Array) -> float:
     """Fill row `i` of `out`, and return the mean of that of `values`."""
-    n, pad = values.shape[1], max(length - 1, 0)
+    n, row = values.shape[1], values[i]
     total = 0.0
     for t in range(n):
-        total += values[i, t]
+        total += row[t]
     shift = total / n if centre else 0.0
     padded, source = scratch[0], scratch[0]
-    target = out[i] if length == 1 else padded
+    target = out[i] if length == 1 else padded[length - 1 :]
     for t in range(n):
-        target[pad + t] = values[i, t] - shift
+        target[t] = row[t] - shift
     bit = 1
     while 2 * bit <= length:
         bit *= 2
     width, turn = 1, 1
     while bit > 1:
         bit //= 2
-        target = out[i] if bit == 1 else scratch[turn]
-        width = max(width, 0)  # tells the compiler that no index is negative
+        target, later, last = out[i] if bit == 1 else scratch[turn], source[width:], padded[2 * width :]
+        width = 2 * width + (1 if length & bit else 0)
         if length & bit:
-            for t in range(n + 2 * pad - 2 * width):
-                target[t] = source[t] + source[t + width] + padded[t + 2 * width]
-            width = 2 * width + 1
+            for t in range(n + 2 * length - 1 - width):
+                target[t] = source[t] + later[t] + last[t]
         else:
-            for t in range(n + 2 * pad - 2 * width + 1):
-                target[t] = source[t] + source[t + width]
-            width = 2 * width
+            for t in range(n + 2 * length - 1 - width):
+                target[t] = source[t] + later[t]
         source, turn = target, 3 - turn
     return total / n
 
