@@ -12,7 +12,7 @@ from mcsim.papers.paper import KEYS, Departure, Table, design_variables, with_va
 from mcsim.papers.reproduction import Reproduction, score
 from mcsim.report.blocks import Block, Heading, Paragraph, Picture
 from mcsim.report.digits import leading, written
-from mcsim.report.names import Names
+from mcsim.report.names import OUTPUTS, Names
 from mcsim.report.sheet import Cell, Entry, Nesting, Sheet, pivot
 
 NAMES = Names(typeset=True)
@@ -77,8 +77,10 @@ def _beside_print(table: Table, cells: pd.DataFrame, notes: Mapping[str, str]) -
         detail = f"Monte Carlo error {leading(row['mcse'])}; z = {_z(row)}"
         ours = Cell(_reproduced(row), detail=detail)
         if row["verdict"] != "match":
-            ours = ours._replace(mark=notes[row["note"]], style="miss")
-        entries.append((levels | {"value": "printed"}, Cell(row["printed"], style="aside")))
+            ours = ours._replace(
+                mark=notes[row["note"]], style="miss", detail=f"{detail}. Note: {row['note']}"
+            )
+        entries.append((levels | {"value": "printed"}, Cell(row["printed"], style="printed")))
         entries.append((levels | {"value": "reproduced"}, ours))
 
     def distinct(names: tuple[str, ...]) -> int:
@@ -93,9 +95,11 @@ def _beside_print(table: Table, cells: pd.DataFrame, notes: Mapping[str, str]) -
                 rows += (name,)
             elif distinct((name,)) == 1:
                 fixed.append((name, entries[0][0][name]))
-    sheet = pivot(entries, Nesting(table.panels, (*rows, "value"), table.columns), NAMES)
-    context = NAMES.headings(fixed)
-    note = f"Throughout: {context}. " * bool(context) + f"{score(cells)}."
+    sheet = pivot(entries, Nesting(table.panels, (*rows, "value"), table.columns), NAMES, table.order)
+    context = ", ".join(
+        f"{name} " * (name in OUTPUTS) + NAMES.heading(name, text) for name, text in fixed if text
+    )
+    note = f"All for {context}. " * bool(context) + f"{score(cells)}."
     if (cells["verdict"] != "match").any():
         note += " Those that differ are in bold, with the letter of their note."
     if numbers := sorted({int(item) for text in cells["departures"] for item in text.split(", ") if item}):
@@ -121,7 +125,7 @@ def _listed(misses: pd.DataFrame) -> Sheet:
 def _departure(done: Reproduction, number: int, departure: Departure) -> Iterator[Block]:
     own = done.cells[[departure.covers(with_variables(row)) for row in done.cells[KEYS].to_dict("records")]]
     yield Paragraph(departure.what, f"Departure {number} ({departure.basis}).")
-    yield Paragraph(f"Evidence: {departure.evidence}")
+    yield Paragraph(f"Evidence: {departure.evidence}", bullet=True)
     state = f"Basis: {_BASES[departure.basis]}."
     if len(own):
         tables = ", ".join(map(str, own["table"].unique()))
@@ -129,7 +133,7 @@ def _departure(done: Reproduction, number: int, departure: Departure) -> Iterato
         state += " with it undone." if done.as_printed and departure.reversible else "."
     if not departure.reversible:
         state += " It stays in force under `--as-printed`."
-    yield Paragraph(state)
+    yield Paragraph(state, bullet=True)
 
 
 def _reproduced(row: Mapping[str, Any]) -> str:

@@ -90,6 +90,8 @@ class Table(Options):
     panels: Texts = ()
     rows: Texts
     columns: Texts
+    order: dict[str, Texts] = {}
+    """All the values of a dimension, where the paper prints them in another order than `published.csv`."""
 
 
 class Figure(Options):
@@ -130,6 +132,12 @@ class Description(Options):
             for place in ("panels", "rows", "columns"):
                 for name in (name for name in getattr(table, place) if name not in keys):
                     raise InputError(unknown("column or variable", name, keys), "tables", i, place)
+            for name, values in table.order.items():
+                printed = {cell.get(name, "") for cell in cells if cell["table"] == str(table.number)}
+                if printed != set(values):
+                    raise InputError(
+                        f"list each of: {', '.join(sorted(printed))}.", "tables", i, "order", name
+                    )
         for kind in ("labels", "departures", "notes"):
             for i, rule in enumerate(getattr(self, kind)):
                 for name in (name for name in rule.where if name not in keys):

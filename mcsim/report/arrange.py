@@ -1,5 +1,6 @@
 """Where each dimension goes when the layout does not say."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -47,25 +48,30 @@ def arrange(selection: Selection, layout: Layout, build: Callable[[Nesting], She
         fallback = tuple(name for name in spare if name not in columns and name != "statistic")[:1]
         return Nesting(layout.panels + rows[:outer], rows[outer:] or fallback, columns)
 
-    def fits(option: Nesting) -> bool:
-        return text_width(build(option)) <= WIDTH
-
     if layout.columns:
         return nesting(layout.columns)
-    # Where each estimator has one output of its own, as tests do, the two are one dimension.
-    paired = "parameter" in free and "estimator" in free
-    paired = paired and len(selection.groups(["estimator", "parameter"])) == len(
-        selection.levels("estimator")
+    # What does not fit is tried with fewer columns of labels, and then with the statistics down the side.
+    across = tuple(name for name in free if name != "statistic")
+    options = itertools.chain(
+        map(nesting, _compact_choices(selection, free)),
+        [nesting(("statistic",), stubs=2)] if "statistic" in free else [],
+        map(nesting, _compact_choices(selection, across) if across != free else ()),
     )
+    plainest = nesting(("statistic",) if "statistic" not in placed else ())
+    return next((option for option in options if text_width(build(option)) <= WIDTH), plainest)
+
+
+def _compact_choices(selection: Selection, free: Key) -> Iterator[Key]:
+    """Where each estimator has one output of its own, as tests do, the two move as one dimension."""
+    pairs = len(selection.groups(["estimator", "parameter"]))
+    paired = "parameter" in free and "estimator" in free and pairs == len(selection.levels("estimator"))
     for choice in _column_choices(
         selection, tuple(name for name in free if not paired or name != "parameter")
     ):
         after = choice.index("estimator") + 1 if paired and "estimator" in choice else 0
         columns = (*choice[:after], "parameter", *choice[after:]) if after else choice
-        if _compact(selection, columns) and fits(nesting(columns)):
-            return nesting(columns)
-    columns = ("statistic",) if "statistic" not in placed else ()
-    return next(filter(fits, (nesting(columns, stubs) for stubs in (3, 2, 1))), nesting(columns))
+        if _compact(selection, columns):
+            yield columns
 
 
 def _column_choices(selection: Selection, free: Key) -> Iterator[Key]:
@@ -78,7 +84,7 @@ def _column_choices(selection: Selection, free: Key) -> Iterator[Key]:
         inners = ["statistic"]
     else:
         inners = sorted(others, key=lambda name: {"estimator": 0, "parameter": 1}.get(name, 2))
-        inners = inners if len(free) > 1 else []
+        inners = inners if len(selection.varying) > 1 else []
     for inner in inners:
         rest = [name for name in free if name != inner]
         if len(rest) > 1 and len(selection.groups(rest)) > FEW_ROWS:

@@ -20,6 +20,7 @@ class Paragraph(NamedTuple):
 
     text: str
     lead: str = ""
+    bullet: bool = False
 
     def pieces(self) -> list[str]:
         """Plain text and code by turns."""
@@ -57,10 +58,11 @@ def _markdown(block: Block) -> str:
     match block:
         case Heading(level, text):
             return f"{'#' * level} {escape(printable(text))}"
-        case Paragraph(_, lead):
+        case Paragraph(_, lead, bullet):
             first, *rest = block.pieces()
             body = "".join(escape(piece) if i % 2 else f"`{piece}`" for i, piece in enumerate(rest))
-            return (f"**{escape(printable(lead))}** {escape(first)}" if lead else paragraph(first)) + body
+            start = f"**{escape(printable(lead))}** {escape(first)}" if lead else paragraph(first)
+            return "- " * bullet + start + body
         case Link(text, target):
             return f"- [{escape(printable(text))}]({quote(target)})"
         case Picture(caption, _, file):

@@ -16,7 +16,7 @@ class Cell(NamedTuple):
 
     text: str = ""
     mark: str = ""
-    style: Literal["number", "aside", "miss", "words"] = "number"
+    style: Literal["number", "aside", "printed", "miss", "words"] = "number"
     detail: str = ""
 
 

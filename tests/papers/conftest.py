@@ -38,7 +38,7 @@ citation: A made-up paper.
 replications: 1000
 tables:
   - {number: 1, title: Location, study: main, variables: {sigma: scale},
-     rows: [sigma, estimator], columns: [n, statistic]}
+     rows: [sigma, estimator], columns: [n, statistic], order: {sigma: [2, 1]}}
 figures:
   curve: {title: Figure 1, x: scale, statistics: [bias, esd], panels: [[Mean, Median, First], [Mean, Median]]}
 labels:

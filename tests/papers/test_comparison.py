@@ -87,6 +87,7 @@ def test_a_cell_that_fits_no_result_or_several_is_an_error(summary):
         ("{sigma: 1, estimator: Mean", "{sigma: 7, estimator: Mean", r"notes\[0\].where: no printed cell"),
         ("where: {statistic: bias}", "where: {statistics: bias}", "Did you mean 'statistic'"),
         ("as_printed: {main:", "as_printed: {man:", "Did you mean 'main'"),
+        ("[2, 1]", "[2]", "order.sigma: list each of: 1, 2"),
         ("number: 1", "number: 2", "has a table 1, which is not listed"),
     ],
 )

@@ -50,8 +50,8 @@ def test_the_markdown_has_the_papers_layout_with_our_line_under_each_of_its_line
     ours = [f"{value:z.3f}" for value in cells["reproduced"]]
     table = rows(text)
     assert table[0][3:] == ["n = 25", "", "n = 100", ""]
-    assert table[3] == ["1", "Mean", "printed", "0.000", "0.200", "0.000", "1.000"]
-    assert table[4] == ["", "", "reproduced", *ours[:3], f"**{ours[3]}** (b)"]
+    assert table[7] == ["1", "Mean", "printed", "0.000", "0.200", "0.000", "1.000"]
+    assert table[8] == ["", "", "reproduced", *ours[:3], f"**{ours[3]}** (b)"]
     assert "**14 of 16 cells match.** Replications: 400, against the paper's 1,000; seed 1." in text
     assert "**(a) 1 cell.** Unexplained." in text
     assert "**(b) 1 cell.** A slipped decimal point." in text

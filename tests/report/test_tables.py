@@ -261,3 +261,9 @@ def test_the_latex_compiles_and_fits_the_page(request, tmp_path, plain, large, o
         ["pdftotext", "paper.pdf", "-"], cwd=tmp_path, capture_output=True, text=True
     ).stdout
     assert all(label in printed for label in ("<b>", "& 5%", "=1+1", "[x]|*y*"))
+
+
+def test_statistics_too_many_for_the_top_go_down_the_side():
+    statistics = [{"statistic": "quantile", "q": k / 10} for k in range(1, 10)]
+    text = table(run(statistics=statistics))
+    assert "(continued)" not in text and text.count(" quantile_0.9 ") == 2
