@@ -86,7 +86,7 @@ def _column_choices(selection: Selection, free: Key) -> Iterator[Key]:
         inners = sorted(others, key=lambda name: {"estimator": 0, "parameter": 1}.get(name, 2))
         inners = inners if len(selection.varying) > 1 else []
     for inner in inners:
-        rest = [name for name in free if name != inner]
+        rest = [name for name in selection.varying if name in (*free, "statistic") and name != inner]
         if len(rest) > 1 and len(selection.groups(rest)) > FEW_ROWS:
             for outer in (name for name in others if name != inner):
                 yield outer, inner

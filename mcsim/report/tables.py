@@ -117,12 +117,11 @@ def _sheet(selection: Selection, layout: Layout, names: Names, flat: bool) -> Sh
             text = error if flat else f"({error})" * (not math.isnan(value))
             entries.append(({**levels, "value": "mcse"}, Cell(text, style="aside")))
     errors = ("value",) * layout.mcse
+    order = {"statistic": list(selection.definitions)} | selection.order
 
     def build(nesting: Nesting, names: Names) -> Sheet:
         place = "columns" if flat else "rows"
-        return pivot(
-            entries, nesting._replace(**{place: getattr(nesting, place) + errors}), names, selection.order
-        )
+        return pivot(entries, nesting._replace(**{place: getattr(nesting, place) + errors}), names, order)
 
     # Measured with the names as typed, so that every format has the same layout.
     nesting = arrange(selection, layout, lambda option: build(option, Names(typeset=False)))

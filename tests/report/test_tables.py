@@ -266,4 +266,4 @@ def test_the_latex_compiles_and_fits_the_page(request, tmp_path, plain, large, o
 def test_statistics_too_many_for_the_top_go_down_the_side():
     statistics = [{"statistic": "quantile", "q": k / 10} for k in range(1, 10)]
     text = table(run(statistics=statistics))
-    assert "(continued)" not in text and text.count(" quantile_0.9 ") == 2
+    assert "(continued)" not in text and len(re.findall(r" quantile_0.9( +-?\d\.\d+){4}\n", text)) == 2
