@@ -4,8 +4,9 @@ import codecs
 import logging
 import os
 import re
+import unicodedata
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -18,9 +19,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
 # Western text has accents here and there. Runs of such bytes, or signs inside words, mean another script.
 _NOT_WESTERN = re.compile(rb"[\xc0-\xff]{3}|[\x80-\xff]{4}|[a-z][\x9c\x9f\xb3\xb9\xbf][a-z]")
+_WESTERN_UTF8 = re.compile(rb"[A-Za-z][\xc3-\xc5][\x80-\xbf]|[\xc3-\xc5][\x80-\xbf][a-z]|\xe2\x80")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 log = logging.getLogger("mcsim")
@@ -42,10 +44,11 @@ def read_text(path: Path, max_bytes: int) -> str:
     return decode(read_bytes(path, max_bytes), str(path))
 
 
-def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+def decode(data: bytes, name: str, encoding: str | None = None, expected: Collection[str] = ()) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or a Windows code page, with plain line ends.
 
-    A byte-order mark wins over `encoding`. A code page can only be guessed, so the guess is logged.
+    A byte-order mark wins over `encoding`. A code page can only be guessed, so the guess is logged; the
+    `expected` words guide it.
     """
     encoding = next((marked for mark, marked in _MARKS.items() if data.startswith(mark)), encoding)
     if not encoding and data[:200].count(0) > len(data[:200]) // 4:
@@ -55,28 +58,42 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     except UnicodeError:
         if encoding:
             raise McsimError(f"{name}: this is not valid {encoding} text. Save it as UTF-8.") from None
-        text = "\0" if b"\0" in data else _from_code_page(data, name)
+        text = "\0" if b"\0" in data else _from_code_page(data, name, expected)
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS
     if "\0" in text:
         raise McsimError(f"{name}: this is not a text file. Save it as plain text in UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _from_code_page(data: bytes, name: str) -> str:
-    page = "cp1252"
-    if _NOT_WESTERN.search(data) or "\ufffd" in data.decode(page, "replace"):
-        from charset_normalizer import from_bytes
-
-        words = b" ".join(word for word in re.split(rb"[\s,;:]", data[:1_000_000]) if not word.isascii())
-        best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-        page = best.encoding if best else page
+def _from_code_page(data: bytes, name: str, expected: Collection[str]) -> str:
+    words = [word for word in re.split(rb"[\s,;:]", data[:1_000_000]) if not word.isascii()]
+    if any(_WESTERN_UTF8.search(word) and "\ufffd" not in word.decode("utf-8", "replace") for word in words):
+        line = data.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
+        raise McsimError(
+            f"{name}:{line}: the encodings are mixed: this line is not UTF-8. Retype its accents."
+        )
+    page = _likely_page(b" ".join(words), expected)
     try:
         text = data.decode(page)
     except UnicodeError:
         raise McsimError(f"{name}: this is not text in a known encoding. Save it as UTF-8.") from None
     example = next(word for word in re.split(r"[ \t\r\n,;]", text) if not word.isascii())
-    log.warning(f"{name} is not UTF-8. It is read as {page}, which gives {shorten(example)}.")
+    cure = "If that is wrong, save it as UTF-8."
+    log.warning(f"{name} is not UTF-8. It is read as {page}, which gives {shorten(example)}. {cure}")
     return text
+
+
+def _likely_page(words: bytes, expected: Collection[str]) -> str:
+    parts = [part for word in expected for part in word.casefold().split("_") if not part.isascii()]
+    for page in _CODE_PAGES:
+        if any(part in words.decode(page, "replace").casefold() for part in parts):
+            return page
+    if not _NOT_WESTERN.search(words) and "\ufffd" not in words.decode("cp1252", "replace"):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
 
 
 def csv_safe(text: str) -> str:

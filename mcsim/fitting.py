@@ -132,8 +132,9 @@ def _frame(fitted: dict[str, _Fitted], spec: Spec) -> pd.DataFrame:
 
 
 def _span(rows: Table) -> str:
-    dates = "" if rows.dates is None else f", {rows.text(rows.dates, 0)} to {rows.text(rows.dates, -1)}"
-    return f"n = {len(rows)}{dates}"
+    if rows.dates is None:
+        return f"n = {len(rows)}, rows {rows.rows[0]} to {rows.rows[-1]} in the order written"
+    return f"n = {len(rows)}, {rows.text(rows.dates, 0)} to {rows.text(rows.dates, -1)}"
 
 
 def _sheet(frame: pd.DataFrame, fitted: dict[str, _Fitted], level: float) -> Sheet:

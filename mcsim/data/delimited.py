@@ -48,6 +48,15 @@ def _merit(lines: list[str], separator: str, options: Reading, wanted: Collectio
         rows = list(_rows([line.replace('"', "") for line in lines[:SEARCHED]], separator, ""))
     layout = Layout(rows, wanted, options.header_row)
     fits = len(layout.names) == layout.width or (len(layout.names) > 1 and separator != " ")
+    if (
+        separator == ","
+        and layout.header is not None
+        and ", " in lines[layout.rows[layout.header].number - 1]
+    ):
+        # "Return, %" above 1,25 is one column with a decimal comma.
+        fits &= not all(
+            re.fullmatch(r"-?\d+(,\d+)?", lines[row.number - 1]) for row in layout.rows[layout.start :]
+        )
     return layout.values > 0, layout.named, fits, separator in ";\t" and layout.width > 1, layout.values
 
 

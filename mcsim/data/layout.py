@@ -120,7 +120,8 @@ class Layout:
     def _is_caption(self, row: Row) -> bool:
         """A row of units or the like, as opposed to data with a slip."""
         values, words = self._count(row)
-        return not values and words > 0 and not _has_figures(row)
+        undated = row.cells[0] == "" and 0 in self._valued and set(row.cells) == {"", "-"}
+        return not values and (undated or (words > 0 and not _has_figures(row)))
 
     def _is_footer(self, row: Row) -> bool:
         filled = [cell for cell in row.cells if cell != ""]
@@ -154,4 +155,4 @@ def _mostly_values(rows: list[Row], column: int) -> bool:
 
 def _has_figures(row: Row) -> bool:
     """Whether each filled cell has a number that is not part of a word."""
-    return all(re.search(r"(?<!\w)\d", str(cell)) for cell in row.cells if cell != "")
+    return all(re.search(r"(?i)(?<!\w)(\d|inf(inity)?$)", str(cell)) for cell in row.cells if cell != "")

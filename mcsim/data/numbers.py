@@ -48,6 +48,15 @@ def notice_oddities(table: Table, column: int, values: Array) -> None:
     if values[lowest] in _CODES and not ((values > values[lowest]) & (values < values[lowest] / 2)).any():
         message = f"{values[lowest]:g} is read as a number. If it marks a missing value, empty the cell."
         log.warning(table.error(column, lowest, message))
+    if (
+        len(values) > 5
+        and values[-1]
+        and abs(values[:-1].sum() / values[-1] - 1) < 1e-9
+        and np.abs(values).argmax() == len(values) - 1
+    ):
+        log.warning(
+            table.error(column, -1, "this is the sum of the other rows. If it is a total, remove it.")
+        )
 
 
 def _convert(table: Table, column: int, decimal: str | None) -> Array:

@@ -24,6 +24,7 @@ _DATE_NAMES |= {"\u0434\u0430\u0442\u0430", "\u65e5\u671f", "\u65e5\u4ed8"}
 _TIME_NAMES = {"time", "t", "year", "period", "quarter", "month", "week", "day", "yyyymm", "yyyymmdd", "jahr"}
 _PARTS_OF_YEAR = ("quarter", "qtr", "month", "week", "day")
 _COMPACT = re.compile(r"(1[89]|20)\d\d((0[1-9]|1[0-2])([0-3]\d)?)?")
+_FOREIGN = re.compile(r"\d\d?[-. /]+\D{3,20}[-. /](19|20)\d\d")  # with the month in any language
 _AS_WRITTEN = "data: {order: as_written}"
 
 log = logging.getLogger("mcsim")
@@ -84,7 +85,8 @@ def _date_column(table: Table, options: Reading) -> int | None:
 
 def _holds_dates(cells: Array) -> bool:
     filled = [cell for cell in sampled(cells) if not is_missing(cell)]
-    return 2 * sum(looks_like_date(cell) and not is_number(cell) for cell in filled) > len(filled)
+    texts = [cell for cell in filled if not is_number(cell)]
+    return 2 * sum(bool(looks_like_date(text) or _FOREIGN.fullmatch(text)) for text in texts) > len(filled)
 
 
 def _runs_one_way(table: Table, column: int) -> bool:

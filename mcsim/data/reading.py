@@ -56,7 +56,7 @@ def _from_file(path: Path, options: Reading, wanted: Collection[str]) -> Table:
     for mark, kind in _NOT_READ.items():
         if data.startswith(mark):
             raise McsimError(f"{name}: this is {kind}.")
-    return read_delimited(decode(data, name, options.encoding), name, options, wanted)
+    return read_delimited(decode(data, name, options.encoding, wanted), name, options, wanted)
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Table:

@@ -20,6 +20,10 @@ _WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "fals
 _WORDS |= {".inf": float("inf"), "+.inf": float("inf"), "-.inf": -float("inf")}
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,100}(?<!_)")
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_CURLY = re.compile("[\u201c\u201e](.*)[\u201c\u201d]|\u2018(.*)\u2019")
+_FENCE = re.compile(r"\A(\s*)```\w*[ \t]*$|^```\s*\Z", re.MULTILINE)
+# Lists such as [0,1, 0,5] and [500, 1,000], which YAML would split at every comma.
+_COMMAS_IN_NUMBERS = re.compile(r"\[ *(-?\d+,\d+, +)+-?\d+,\d+ *\]|\[[-\d., ]*\d,0\d+ *[],]")
 _SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
 
 
@@ -41,9 +45,10 @@ class Items(list[Any]):
 
 def read_yaml(text: str, name: str) -> Any:
     """The single document in `text`. Errors begin with `name` and the line."""
-    text = _SPACES.sub(" ", text).replace("\u200b", "").replace("\ufeff", "").rstrip("\x1a")
+    text = _SPACES.sub(" ", text).replace("\u200b", "").replace("\ufeff", "")
+    text = _FENCE.sub(r"\1", text)
     try:
-        return _Reader(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), name).document()
+        return _Reader(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), text, name).document()
     except yaml.MarkedYAMLError as error:
         assert error.problem_mark
         line, began = error.problem_mark.line, error.context_mark
@@ -57,7 +62,8 @@ def read_yaml(text: str, name: str) -> Any:
 
 
 class _Reader:
-    def __init__(self, events: Iterator[Any], name: str) -> None:
+    def __init__(self, events: Iterator[Any], text: str, name: str) -> None:
+        self.lines = text.split("\n")
         self.events = events
         self.name = name
         self.anchors: dict[str, tuple[Any, int, int]] = {}  # value, nodes, depth below it
@@ -76,6 +82,17 @@ class _Reader:
 
     def error(self, event: Any, message: str) -> McsimError:
         return McsimError(f"{self.name}:{event.start_mark.line + 1}: {message}")
+
+    def after(self, mark: Any) -> str:
+        """What follows `mark` on its line."""
+        return "".join(self.lines[mark.line : mark.line + 1])[mark.column : mark.column + 200]
+
+    def comma_error(self, event: Any, written: str) -> McsimError:
+        return self.error(
+            event,
+            f"the commas in {written} are ambiguous. Write numbers as 0.5 and 1000, with a space after each "
+            "comma between them.",
+        )
 
     def value(self, event: Any, depth: int, inline: bool = False, keyed: bool = False) -> Any:
         before, outer = self.nodes, self.deepest
@@ -96,6 +113,8 @@ class _Reader:
             if isinstance(event, yaml.ScalarEvent):
                 value = event.value if event.style else self.scalar(event, inline, keyed)
             elif isinstance(event, yaml.SequenceStartEvent):
+                if found := _COMMAS_IN_NUMBERS.match(self.after(event.start_mark)):
+                    raise self.comma_error(event, found[0])
                 value = self.items(depth, bool(event.flow_style))
             else:
                 value = self.block(depth, event.flow_style)
@@ -117,6 +136,10 @@ class _Reader:
             pieces.append(piece.value)
             unclosed += piece.value.count("(") - piece.value.count(")")
         text = ", ".join(pieces)
+        if inline and keyed and (found := re.match(r"-?[\d.]+,\d+ *(?=[,}])", self.after(event.start_mark))):
+            raise self.comma_error(event, found[0])
+        if quoted := _CURLY.fullmatch(text):  # as word processors set quotes
+            return quoted[1] or quoted[2] or ""
         if _INTEGER.fullmatch(text) and "__" not in text:
             return int(text)
         return float(text) if _REAL.fullmatch(text) else _WORDS.get(text.lower(), text)

@@ -44,6 +44,7 @@ SAME = {
     "details": "Exported,2024-01-31\nRows,8\nSource,exchange\n\n" + CLEAN,
     "group names": ",Price,Trade\n" + CLEAN,
     "units": f"{HEADER}\n,USD,shares\n{BODY}",
+    "dashes for units": f"{HEADER}\n,-,-\n{BODY}",
     "three header rows": f"Price,Adj Close,Volume\nTicker,AMZN,AMZN\nDate,,\n{BODY}",
     "empty rows": CLEAN.replace("\n2024-01-05", "\n\n,,\n  \n2024-01-05") + "\n,,\n",
     "comment": CLEAN.replace("\n2024-01-05", "\n# a new year\n2024-01-05"),
@@ -114,6 +115,10 @@ def test_in_one_column_a_blank_line_is_announced_and_empty_quotes_are_missing(sa
         column(saved('y\n1\n2\n""\n3\n'), "y")
 
 
+def test_one_column_with_commas_in_its_name_and_its_numbers(saved):
+    assert column(saved("Return, %\n1,25\n-0,5\n2,75\n"), "return") == [1.25, -0.5, 2.75]
+
+
 @pytest.mark.parametrize("first", ["ca. 1.5", "abc", "#VALUE!"])
 def test_a_slip_below_the_name_of_one_column_is_not_lost_in_silence(saved, caplog, first):
     try:
@@ -131,7 +136,14 @@ def test_options_settle_header_and_encoding(saved):
 
 @pytest.mark.parametrize(
     ("name", "page"),
-    [("Clôture", "cp1252"), ("Цена закрытия", "cp1251"), ("終値", "cp932"), ("Zamknięcie", "cp1250")],
+    [
+        ("Clôture", "cp1252"),
+        ("Цена закрытия", "cp1251"),
+        ("終値", "cp932"),
+        ("收盘", "gbk"),
+        ("종가", "cp949"),
+        ("Zamknięcie", "cp1250"),
+    ],
 )
 def test_a_header_in_a_code_page(saved, name, page):
     assert column(saved(text(";", header=("Date", name, "V")).encode(page)), name.replace(" ", "_")) == CLOSE

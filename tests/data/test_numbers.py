@@ -109,3 +109,8 @@ def test_a_series_may_begin_late(saved, caplog):
 def test_a_code_for_missing_values_is_pointed_out(saved, caplog):
     column(saved(edited(4, "2024-01-02,-99.99,5")))
     assert "row 4" in caplog.text
+
+
+def test_a_total_without_a_label_is_pointed_out(saved, caplog):
+    column(saved("y\n1.5\n2\n7\n4\n3\n17.5\n"), "y")
+    assert "row 7, column 'y': this is the sum" in caplog.text

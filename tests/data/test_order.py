@@ -99,7 +99,7 @@ def test_day_and_month_matter_only_where_they_change_the_order(saved):
 
 def test_dates_in_another_language_are_not_taken_on_trust(saved):
     with pytest.raises(McsimError, match="cannot read '3 janv"):
-        column(saved(dated(["3 janv. 2024", "2 janv. 2024", "1 janv. 2024"], "Date")), "y")
+        column(saved(dated(["3 janv. 2024", "2 janv. 2024", "1 janv. 2024"], "Jour")), "y")
 
 
 def test_a_duration_named_time_is_no_date(saved):

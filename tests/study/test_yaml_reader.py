@@ -94,6 +94,9 @@ DEEPENING = "a0: &a0 [1]\n" + "".join(f"a{i}: &a{i} [*a{i - 1}]\n" for i in rang
         ("[1]: 2", "1: a key must be a name"),
         ("a: [lag(y, 1]", "1: the brackets"),
         ("a: {b: lag(y, c: 1}", "1: the brackets"),
+        ("n: [500, 1,000]", r"1: the commas in \[500, 1,000\] are ambiguous"),
+        ("a: [0,1, 0,5]", "1: the commas"),
+        ("ü: 1\nä: {ö: 1,5}", "2: the commas in 1,5"),
         ("a: 1\nb: \x07", "2: .*character"),
         pytest.param("[" * 200, f"1: .*deeper than the limit of {MAX_DEPTH}", id="nesting"),
         pytest.param(DEEPENING, r"\d+: .*deeper than the limit", id="nesting by aliases"),
@@ -116,6 +119,10 @@ STUDY = "name: Größe\ngrid:\n  n: [50, 100]\n"
         STUDY.replace(" ", "\u00a0").encode(),
         f"---\n{STUDY}...\n".encode(),
         f"{STUDY}---\n".encode(),
+        f"```yaml\n{STUDY}```\n".encode(),
+        STUDY.replace("ö", "o\u0308").encode(),
+        STUDY.replace("Größe", "\u201cGröße\u201d").encode(),
+        STUDY.replace(", ", ",").encode(),
         f"{STUDY}\x1a".encode(),
     ],
 )
@@ -129,6 +136,7 @@ def test_a_file_as_people_save_it(tmp_path, data):
     [
         pytest.param(b"#" * (MAX_BYTES + 1), "larger than the limit", id="large"),
         (b"", "found nothing"),
+        ("a: Größe\n".encode() + "b: Höhe".encode("cp1252"), "s.yaml:2: the encodings are mixed"),
         (b"PK\x03\x04\x14\0\0\0\xff" + b"x" * 99, "not a text file"),
     ],
 )
