@@ -1,0 +1,1 @@
+"""ARMA models whose roots may lie on either side of the unit circle."""

@@ -1,0 +1,72 @@
+"""Minimum distance between generalized spectral distribution functions (Jin 2022)."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mcsim.errors import InputError
+from mcsim.estimators.arma.model import Arma, ArmaMethod, Block
+from mcsim.estimators.arma.problem import MAX_PARAMETERS, Problem
+from mcsim.estimators.arma.residuals import solution
+from mcsim.estimators.arma.search import minimise
+from mcsim.estimators.arma.variance import std_errors
+from mcsim.estimators.fits import Fits
+from mcsim.estimators.status import BOUNDARY, OK
+from mcsim.options import Number, Whole, resolved
+
+Lags = Annotated[Whole | None, resolved(lambda value, scope: None if value == "all" else value)]
+
+
+class Gsd(ArmaMethod):
+    """Generalized spectral distance: the coefficients whose residuals are closest to pairwise independent.
+
+    The search covers roots on both sides of the unit circle. Gaussian data cannot tell the sides apart.
+    """
+
+    weighting: Literal["normal", "empirical"] = "normal"
+    """The law W over which the distance is integrated: standard normal, or that of the residuals."""
+    lags: Lags = 10
+    """The last lag in the loss, or `all`. Lag j has weight 1 / j^2, so late lags matter little."""
+    smoothing: Annotated[Number, Field(ge=0, le=10)] = 0.0
+    """Above zero, a logistic cdf of this bandwidth, in residual standard deviations, replaces the indicator."""
+    max_root: Annotated[Number, Field(ge=1.01, le=1e6)] = 100.0
+    """The limit on the geometric mean modulus of the AR roots outside the unit circle, and of the MA ones."""
+
+    def check(self, model: Arma, n: int) -> None:
+        count = model.ar + model.ma
+        if count > MAX_PARAMETERS:
+            raise InputError(
+                f"gsd searches globally over at most {MAX_PARAMETERS} coefficients, and the model has {count}.",
+                "method",
+            )
+        if self.lags is not None and self.lags < count:
+            message = f"{count} coefficient(s) need at least as many lags, or `all`; found {self.lags}."
+            raise InputError(message, "lags")
+
+    def values(self, model: Any, n: int) -> int:
+        count = model.ar + model.ma
+        return 5 * n + 4 * count * (count * self._lags(n) + 2**count)
+
+    def problem(self, model: Arma, n: int) -> Problem:
+        return Problem.of(
+            n,
+            model.ar,
+            model.ma,
+            lags=self._lags(n),
+            centred=model.demean,
+            empirical=self.weighting == "empirical",
+            smoothing=self.smoothing,
+            max_root=self.max_root,
+        )
+
+    def fit(self, data: Block) -> Fits:
+        problem = self.problem(data.model, data.y.shape[1])
+        points, losses, on_bound = minimise(problem, data.y)
+        estimate, residuals, derivatives = solution(problem, data.y, points)
+        estimate[np.isinf(losses)] = np.nan
+        errors = std_errors(problem, residuals, derivatives)
+        return data.report(estimate, errors, np.where(on_bound, BOUNDARY, OK))
+
+    def _lags(self, n: int) -> int:
+        return min(self.lags or n, n - 2)  # a window of one pair has no covariance

@@ -1,0 +1,108 @@
+"""The loss Q = sum_j weights[j] I_j, in closed form.
+
+With A_ts = min(a_t, a_s) on the dates j + 1 to n, B the same on 1 to n - j, and m = n - j,
+
+    I_j = sum(A * B) / m^2 - 2 (row sums of A) . (row sums of B) / m^3 + sum(A) sum(B) / m^4.
+
+No matrix is formed. The row sums follow from the sorted scores and are updated from lag to lag. The first term
+costs O(n^2) in vector instructions, or O(n log n) with a Fenwick tree in long samples.
+"""
+
+import numpy as np
+
+from mcsim.estimators.arma.problem import COUNTS, EARLY, LATE, SCORES, SUMS, Problem
+from mcsim.numerics.jit import Array, step
+from mcsim.numerics.lanes import WIDTH, across, load, multiply_add, repeat, smaller
+
+LONG = 150 * WIDTH  # from this sample size on, the tree is faster
+GROUP = 10  # lags summed in one pass over the diagonals
+
+
+@step
+def exact_loss(problem: Problem, limit: float) -> float:
+    """Q from the scores and their order. No I_j is negative, so it returns early once above `limit`."""
+    n, work, order, paired = problem.n, problem.work, problem.index[0], problem.sums[0]
+    a, late, early = work[SCORES], work[LATE], work[EARLY]
+    below = 0.0
+    for i in range(n - 1, -1, -1):
+        t = np.uint64(order[i])
+        late[t] = early[t] = below + a[t] * (i + 1)
+        problem.index[1, t] = n - i
+        below += a[t]
+    total = 0.0
+    for j in range(1, problem.lags + 1):
+        m, slot = n - j, (j - 1) % GROUP
+        if n >= LONG:
+            paired[slot] = _by_tree(problem, j)
+        elif slot == 0:
+            _by_diagonals(a, n, j - 1, paired)
+        first, last = a[j - 1], a[m]
+        for t in range(n):
+            late[t] -= min(a[t], first)
+            early[t] -= min(a[t], last)
+        late_rows, late_scores = late[j:], a[j:]
+        diagonal = rows = sum_late = sum_early = 0.0
+        for t in range(m):
+            diagonal += late_scores[t] * a[t]
+            rows += late_rows[t] * early[t]
+            sum_late += late_rows[t]
+            sum_early += early[t]
+        squares = diagonal + 2.0 * paired[slot] + (sum_late * sum_early / m - 2.0 * rows) / m
+        total += problem.weights[j - 1] * squares / (m * m)
+        if total > limit:
+            break
+    return total
+
+
+@step
+def _by_diagonals(a: Array, n: int, done: int, out: Array) -> None:
+    """The sum of A * B above the main diagonal, for the `GROUP` of lags after the first `done`.
+
+    Along a diagonal of the matrix min(a_t, a_s), lag j pairs each entry with the one j places further on. Each
+    lane walks up a diagonal and keeps the last ten entries in registers. Scores are not negative and zeros
+    follow them, so an entry beyond the end of a diagonal is zero.
+    """
+    for j in range(GROUP):
+        out[j] = 0.0
+    for d in range(1, n - done, WIDTH):
+        s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = s10 = repeat(0.0)
+        m1 = m2 = m3 = m4 = m5 = m6 = m7 = m8 = m9 = m10 = repeat(0.0)
+        for t in range(n - done - d - 1, -1, -1):
+            m = smaller(repeat(a[np.uint64(t)]), load(a, t + d))
+            s1, s2, s3 = multiply_add(m, m1, s1), multiply_add(m, m2, s2), multiply_add(m, m3, s3)
+            s4, s5, s6 = multiply_add(m, m4, s4), multiply_add(m, m5, s5), multiply_add(m, m6, s6)
+            s7, s8, s9 = multiply_add(m, m7, s7), multiply_add(m, m8, s8), multiply_add(m, m9, s9)
+            s10 = multiply_add(m, m10, s10)
+            if done:
+                m = smaller(repeat(a[np.uint64(t + done)]), load(a, t + done + d))
+            m1, m2, m3, m4, m5, m6, m7, m8, m9, m10 = m, m1, m2, m3, m4, m5, m6, m7, m8, m9
+        for j, sums in enumerate((s1, s2, s3, s4, s5, s6, s7, s8, s9, s10)):
+            out[j] += across(sums)
+
+
+@step
+def _by_tree(problem: Problem, j: int) -> float:
+    """The same sum for one lag. Dates enter by falling a_t, so a_t is the minimum of each pair it completes."""
+    n, a, order, rank = problem.n, problem.work[SCORES], problem.index[0], problem.index[1]
+    counts, sums = problem.work[COUNTS], problem.work[SUMS]
+    for i in range(n + 1):
+        counts[i] = sums[i] = 0.0
+    total = entered = 0.0
+    for i in range(n):
+        t = order[i]
+        if t < j:
+            continue
+        b, above, below = a[t - j], entered, 0.0
+        node = rank[t - j]
+        while node > 0:
+            above -= counts[np.uint64(node)]
+            below += sums[np.uint64(node)]
+            node &= node - 1
+        total += a[t] * (below + b * above)
+        node = rank[t - j]
+        while node <= n:
+            counts[np.uint64(node)] += 1.0
+            sums[np.uint64(node)] += b
+            node += node & -node
+        entered += 1.0
+    return total

@@ -1,0 +1,134 @@
+"""The ARMA model, and what its methods report."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mcsim.dgp.arma import ARMA, MAX_ORDER
+from mcsim.dgp.linear import AR
+from mcsim.dgp.process import Process
+from mcsim.dgp.sample import Sample
+from mcsim.errors import InputError
+from mcsim.estimators.base import Method, Model, Series
+from mcsim.estimators.fits import Fits, Kind
+from mcsim.estimators.status import DEGENERATE
+from mcsim.formula.tree import Expr, Ref
+from mcsim.numerics.jit import Array
+from mcsim.numerics.polynomials import roots_of
+from mcsim.options import Whole
+from mcsim.registry import Registry
+
+Order = Annotated[Whole, Field(ge=0, le=MAX_ORDER)]
+
+
+class Arma(Model):
+    """y_t = ar1 y_{t-1} + ... + u_t + ma1 u_{t-1} + ..., with i.i.d. u; neither causal nor invertible a priori."""
+
+    methods: ClassVar[Registry[Method]] = Registry(
+        "method", "mcsim.estimators.arma", {"gsd": "gsd:Gsd", "ols": "ols:Ols"}
+    )
+
+    series: Series
+    """The series: a name or a formula."""
+    ar: Order = 0
+    """The autoregressive order p."""
+    ma: Order = 0
+    """The moving-average order q."""
+    demean: bool = True
+    """Allow for an unknown mean. Turn it off only if the mean is known to be zero."""
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return (*(f"ar{i + 1}" for i in range(self.ar)), *(f"ma{i + 1}" for i in range(self.ma)))
+
+    @property
+    def inputs(self) -> tuple[Expr, ...]:
+        return self.series
+
+    @property
+    def smallest_sample(self) -> int:
+        return 2 * (self.ar + self.ma) + 3
+
+    def implied_truth(self, processes: Mapping[tuple[str, ...], Process]) -> dict[str, float]:
+        series = self.series[0]
+        process = processes.get((series.name,)) if isinstance(series, Ref) else None
+        if isinstance(process, ARMA):
+            alpha, beta = process.autoregressive.polynomial, process.moving_average.polynomial
+        elif isinstance(process, AR):
+            alpha, beta = np.append(1.0, np.negative(process.coefs)), np.ones(1)
+        else:
+            return {}
+        alpha, beta = np.trim_zeros(alpha, "b"), np.trim_zeros(beta, "b")
+        truth = {
+            "noncausal": np.sum(np.abs(roots_of(alpha)) > 1) if isinstance(process, ARMA) else 0,
+            "noninvertible": np.sum(np.abs(roots_of(beta)) > 1),
+        }
+        spare = (self.ar + 1 - len(alpha), self.ma + 1 - len(beta))
+        if min(spare) == 0:  # the model holds the process, and leaves no room for a common factor
+            alpha, beta = np.pad(alpha, (0, spare[0])), np.pad(beta, (0, spare[1]))
+            coefficients = np.append(0.0 - alpha[1:], beta[1:])
+            truth = {
+                **dict(zip(self.parameter_names, coefficients, strict=True)),
+                **{name: values[0] for name, values in self.diagnostics(coefficients[None]).items()},
+                **truth,
+            }
+        return {name: float(value) for name, value in truth.items()}
+
+    def prepare(self, sample: Sample) -> "Block":
+        y = sample.columns(self.series)[:, 0]
+        y /= np.abs(y).max(axis=1, keepdims=True)
+        constant = ~(np.ptp(y, axis=1) > 1e-14)
+        y[constant] = 0.0
+        if self.demean:
+            y -= y.mean(axis=1, keepdims=True)
+        return Block(self, y, constant)
+
+    def diagnostics(self, coefficients: Array) -> dict[str, Array]:
+        """The roots of each row of coefficients, and how many lie outside the unit circle."""
+        found = {}
+        sides = {"ar": -coefficients[:, : self.ar], "ma": coefficients[:, self.ar :]}
+        for (side, terms), count in zip(sides.items(), ("noncausal", "noninvertible"), strict=True):
+            if order := terms.shape[1]:
+                roots = roots_of(np.column_stack([np.ones(len(terms)), terms]))
+                for i in range(order):
+                    found[f"{side}_root{i + 1}"] = roots[:, i].real
+                    if order > 1:
+                        found[f"{side}_root{i + 1}_imag"] = roots[:, i].imag
+                found[count] = np.sum(np.abs(roots) > 1, axis=1, dtype=float)
+        return found
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.series) > 1:
+            raise InputError(f"an ARMA model takes one series, not {len(self.series)}.", "series")
+        if self.ar + self.ma == 0:
+            raise InputError("give an order above zero, as in `ar: 1` or `ma: 1`.", "ar")
+        return self
+
+
+@dataclass(frozen=True)
+class Block:
+    """The series of each replication, in units of its largest value, and which of them are constant."""
+
+    model: Arma
+    y: Array
+    constant: Array
+
+    def report(self, estimate: Array, std_error: Array, status: Array) -> Fits:
+        """The coefficients with their diagnostics."""
+        status = np.where(self.constant, DEGENERATE, status)
+        fits = Fits.of(self.model.parameter_names, estimate, std_error, status)
+        for name, values in self.model.diagnostics(np.nan_to_num(fits.estimate)).items():
+            fits = fits.adding(name, values)
+        return fits
+
+
+class ArmaMethod(Method):
+    """A method that reports roots beside the coefficients."""
+
+    def outputs(self, model: Any) -> dict[str, Kind]:
+        diagnostics = model.diagnostics(np.zeros((1, model.ar + model.ma)))
+        return {**super().outputs(model), **dict.fromkeys(diagnostics, "diagnostic")}

@@ -1,0 +1,32 @@
+"""Least squares for an autoregression."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mcsim.errors import InputError
+from mcsim.estimators.arma.model import Arma, ArmaMethod, Block
+from mcsim.estimators.arma.variance import inverse
+from mcsim.estimators.fits import Fits
+from mcsim.estimators.status import DEGENERATE, OK
+
+
+class Ols(ArmaMethod):
+    """Least squares of y_t on its p lags. It sees second moments only, so it finds the causal mirror image."""
+
+    def check(self, model: Arma, n: int) -> None:
+        if model.ma:
+            raise InputError(f"ols fits autoregressions only, and the model has ma: {model.ma}.", "method")
+
+    def fit(self, data: Block) -> Fits:
+        p, intercept = data.model.ar, data.model.demean
+        rows = data.y.shape[1] - p
+        lagged = sliding_window_view(data.y, rows, axis=1)[:, ::-1].copy()  # lags 0 to p
+        if intercept:
+            lagged -= lagged.mean(axis=2, keepdims=True)
+        products = lagged @ lagged.mT
+        bread = inverse(products[:, 1:, 1:])
+        estimate = bread @ products[:, 1:, :1]
+        residuals = lagged[:, 0] - (estimate * lagged[:, 1:]).sum(axis=1)
+        variance = (residuals**2).sum(axis=1, keepdims=True) / (rows - p - intercept)
+        std_error = np.sqrt(variance * np.diagonal(bread, axis1=1, axis2=2))
+        return data.report(estimate[:, :, 0], std_error, np.where(np.isnan(bread[:, 0, 0]), DEGENERATE, OK))

@@ -1,0 +1,104 @@
+"""What the kernels of `gsd` need to know, and their working memory.
+
+A *point* is a row [s, r, k_1, ..., k_{p+q}]. Its *split* (s, r) counts the AR and the MA roots outside the
+unit circle. Each polynomial is a stable factor times a stable factor with its coefficients reversed, and the k
+are the partial autocorrelations of the four factors: AR inside, AR outside, MA inside, MA outside. Every split
+is then the same cube, complex roots included.
+"""
+
+from functools import cache
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.numerics.jit import Array
+
+MAX_PARAMETERS = 8
+SPLIT = 2  # the entries of a point before its coordinates
+EDGE = 0.999  # the largest partial autocorrelation
+NODES = 64  # of the quadrature in the smoothed loss
+PADDING = 8  # zeros after each row, so that vector loops need no remainder
+
+# Rows of `Problem.work`. The features of the smoothed loss follow from FEATURES on.
+SERIES, RESIDUALS, SCORES, LATE, EARLY, COUNTS, SUMS, FEATURES = range(8)
+
+
+class Problem(NamedTuple):
+    """The loss for one sample size. Memory is linear in `n`.
+
+    Attributes
+    ----------
+    centred
+        Whether the residuals lose their mean.
+    weights
+        2 (1 - j / n) / (j pi)^2 for j = 1 to `lags`.
+    nodes
+        Normal quantiles for the smoothed loss.
+    factors
+        Room for the inside factor, the outside factor and their product, for AR and then for MA.
+    sums
+        Room for two short rows of sums.
+    index
+        Room for a sorting permutation and for ranks.
+    """
+
+    n: int
+    ar: int
+    ma: int
+    lags: int
+    centred: bool
+    empirical: bool
+    smoothing: float
+    max_root: float
+    weights: Array
+    nodes: Array
+    factors: Array
+    sums: Array
+    work: Array
+    index: Array
+
+    @classmethod
+    def of(
+        cls,
+        n: int,
+        ar: int,
+        ma: int,
+        *,
+        lags: int,
+        centred: bool,
+        empirical: bool,
+        smoothing: float,
+        max_root: float,
+    ) -> "Problem":
+        j = np.arange(1.0, lags + 1)
+        return cls(
+            n,
+            ar,
+            ma,
+            lags,
+            centred,
+            empirical,
+            smoothing,
+            max_root,
+            weights=2 * (1 - j / n) / (j * np.pi) ** 2,
+            nodes=normal_nodes(NODES),
+            factors=np.zeros((6, MAX_PARAMETERS + 1)),
+            sums=np.zeros((2, NODES)),
+            work=_aligned_rows(FEATURES + (NODES if smoothing else 4), n + PADDING),
+            index=np.zeros((2, n + 1), dtype=np.int64),
+        )
+
+
+@cache
+def normal_nodes(count: int) -> Array:
+    """The standard normal quantiles at (i + 1/2) / count."""
+    quantile = NormalDist().inv_cdf
+    return np.array([quantile((i + 0.5) / count) for i in range(count)])
+
+
+def _aligned_rows(count: int, length: int) -> Array:
+    """Rows of at least `length` zeros, each of which starts a cache line."""
+    width = -(-length // 8) * 8
+    memory = np.zeros(count * width + 7)
+    return memory[-memory.ctypes.data // 8 % 8 :][: count * width].reshape(count, width)

@@ -1,0 +1,110 @@
+"""The global minimum of the loss over every split of the roots.
+
+A cheap lower bound of the loss finds the basins. Only those that can still win are followed with the loss itself.
+"""
+
+import itertools
+import math
+from functools import cache
+
+import numpy as np
+
+from mcsim.estimators.arma.descent import improve
+from mcsim.estimators.arma.problem import EDGE, SPLIT, Problem
+from mcsim.estimators.arma.residuals import solution
+from mcsim.numerics.jit import Array
+from mcsim.numerics.polynomials import from_roots, roots_of
+
+T = dict(scan=12, m1=1.25, m2=1.06, cloud=16, r=0.5, t1=0.1, t2=0.005, s1=0.3, s2=0.04)
+
+
+def minimise(problem: Problem, y: Array) -> tuple[Array, Array, Array]:
+    """For each row of `y`: the best point, its loss, and whether it lies on a bound."""
+    d, unit = problem.ar + problem.ma, 1 / math.sqrt(problem.n)  # a standard error is about one unit
+    points, losses = _basins(problem, y, unit)
+    _drop_repeats(points, losses, 0.2 * unit)
+    improve(problem, y, points, losses)
+    _drop_above(losses, T["m1"] + 10 * problem.smoothing)
+    improve(problem, y, points, losses, size=T["s1"] * unit, tolerance=T["t1"] * unit)
+    _drop_above(losses, T["m2"])
+    _drop_repeats(points, losses, 0.1 * unit)
+    offsets = T["r"] * unit * _spread(T["cloud"] * d, d)
+    improve(problem, y, points, losses, offsets=offsets, size=T["s2"] * unit, tolerance=T["t2"] * unit)
+    best = _best(points, losses)
+    return best, losses.min(axis=1), _on_bound(problem, best, T["t2"] * unit)
+
+
+def _basins(problem: Problem, y: Array, unit: float) -> tuple[Array, Array]:
+    """Local minima of the rough loss, from a scan of each part of each split's cube."""
+    d = problem.ar + problem.ma
+    halved = min(d, 2)
+    centres = [(*signs, *[0.0] * (d - halved)) for signs in itertools.product((-0.5, 0.5), repeat=halved)]
+    splits = itertools.product(range(problem.ar + 1), range(problem.ma + 1))
+    points = np.tile([(*split, *centre) for split in splits for centre in centres], (len(y), 1, 1))
+    losses = np.zeros(points.shape[:2])
+    offsets = _spread(T["scan"] * d * d, d) * np.where(np.arange(d) < halved, 0.5, 1.0)
+    improve(problem, y, points, losses, rough=True, offsets=offsets, size=0.05 * d, tolerance=0.05 * unit)
+    if d <= 2:
+        return points, losses
+    estimate = solution(problem, y, _best(points, losses))[0]
+    mirrors = np.array([_mirror_images(row, problem.ar) for row in np.nan_to_num(estimate)])
+    found = np.zeros(mirrors.shape[:2])
+    improve(problem, y, mirrors, found, rough=True, size=unit, tolerance=0.05 * unit)
+    return np.hstack([points, mirrors]), np.hstack([losses, found])
+
+
+def _mirror_images(coefficients: Array, p: int) -> Array:
+    """The points that have these roots or their reciprocals. All of them leave uncorrelated residuals.
+
+    Where a conjugate pair is parted, each side of the circle takes its real part.
+    """
+    sides = []
+    for terms in (-coefficients[:p], coefficients[p:]):
+        roots = np.array([1 / root if abs(root) > 1 else root for root in roots_of(np.append(1.0, terms))])
+        choices = [np.array(out, dtype=bool) for out in itertools.product((0, 1), repeat=len(roots))]
+        sides.append([(out.sum(), _partial(roots[~out]) + _partial(roots[out])) for out in choices])
+    return np.array([(s, r, *ar, *ma) for (s, ar), (r, ma) in itertools.product(*sides)])
+
+
+def _partial(roots: Array) -> list[float]:
+    """The partial autocorrelations of the polynomial with these roots, by Durbin-Levinson in reverse."""
+    polynomial, found = from_roots(roots), []
+    while len(polynomial) > 1:
+        found.append(k := min(max(-polynomial[-1], -EDGE), EDGE))
+        polynomial = (polynomial + k * polynomial[::-1])[:-1] / (1 - k * k)
+    return found[::-1]
+
+
+@cache
+def _spread(count: int, d: int) -> Array:
+    """Evenly spread points in (-1, 1)^d: midpoints in the first coordinate, irrational rotations in the rest."""
+    ratio = 2.0
+    for _ in range(60):
+        ratio = (1 + ratio) ** (1 / max(d, 2))
+    steps = np.append(1 / count, ratio ** -np.arange(1.0, d))
+    return 2 * ((np.arange(count)[:, None] + 0.5) * steps % 1) - 1
+
+
+def _best(points: Array, losses: Array) -> Array:
+    return points[np.arange(len(points)), losses.argmin(axis=1)]
+
+
+def _drop_above(losses: Array, factor: float) -> None:
+    losses[losses > factor * np.abs(losses.min(axis=1, keepdims=True))] = np.inf
+
+
+def _drop_repeats(points: Array, losses: Array, distance: float) -> None:
+    """Drop each point that has a better one of its split within `distance`."""
+    for c in range(points.shape[1]):
+        near = (np.abs(points - points[:, c, None]) <= distance).all(axis=2)
+        near[:, c] = False
+        losses[(near & (losses <= losses[:, c, None])).any(axis=1), c] = np.inf
+
+
+def _on_bound(problem: Problem, points: Array, tolerance: float) -> Array:
+    size = np.abs(points[:, SPLIT:])
+    found = (size >= EDGE - tolerance).any(axis=1)
+    for side, last in enumerate((problem.ar - 1, -1)):
+        outside = points[:, side]
+        found |= (outside > 0) & (size[:, last] <= problem.max_root**-outside * (1 + 10 * tolerance))
+    return found
