@@ -48,7 +48,7 @@ def logistic_features(problem: Problem) -> None:
     """Lambda((x - z_t) / h) / sqrt(NODES) at each node x. For empirical nodes, sort the residuals first."""
     n, z, rate = problem.n, problem.work[RESIDUALS], 1.0 / problem.smoothing
     for m in range(NODES):
-        x = z[problem.index[0, (2 * m + 1) * n // (2 * NODES)]] if problem.empirical else problem.nodes[m]
+        x = z[problem.ranks[0, (2 * m + 1) * n // (2 * NODES)]] if problem.empirical else problem.nodes[m]
         row = problem.work[FEATURES + m]
         for t in range(n):
             row[t] = 1.0 / math.sqrt(NODES) / (1.0 + exp(min((z[t] - x) * rate, 50.0)))

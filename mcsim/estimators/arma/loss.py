@@ -21,14 +21,14 @@ GROUP = 10  # lags summed in one pass over the diagonals
 @step
 def exact_loss(problem: Problem, limit: float) -> float:
     """Q from the scores and their order. No I_j is negative, so it returns early once above `limit`."""
-    n, work, order, paired = problem.n, problem.work, problem.index[0], problem.sums[0]
+    n, work, order, paired = problem.n, problem.work, problem.ranks[0], problem.sums[0]
     a, late, early = work[SCORES], work[LATE], work[EARLY]
     below = 0.0
     for i in range(n - 1, -1, -1):
-        t = np.uint64(order[i])
-        late[t] = early[t] = below + a[t] * (i + 1)
-        problem.index[1, t] = n - i
-        below += a[t]
+        date = np.uint64(order[i])
+        late[date] = early[date] = below + a[date] * (i + 1)
+        problem.ranks[1, date] = n - i
+        below += a[date]
     total = 0.0
     for j in range(1, problem.lags + 1):
         m, slot = n - j, (j - 1) % GROUP
@@ -83,7 +83,7 @@ def _by_diagonals(a: Array, n: int, done: int, out: Array) -> None:
 @step
 def _by_tree(problem: Problem, j: int) -> float:
     """The same sum for one lag. Dates enter by falling a_t, so a_t is the minimum of each pair it completes."""
-    n, a, order, rank = problem.n, problem.work[SCORES], problem.index[0], problem.index[1]
+    n, a, order, rank = problem.n, problem.work[SCORES], problem.ranks[0], problem.ranks[1]
     counts, sums = problem.work[COUNTS], problem.work[SUMS]
     for i in range(n + 1):
         counts[i] = sums[i] = 0.0

@@ -5,9 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mcsim.errors import InputError
 from mcsim.estimators.arma.model import Arma, ArmaMethod, Block
-from mcsim.estimators.arma.variance import inverse
 from mcsim.estimators.fits import Fits
 from mcsim.estimators.status import DEGENERATE, OK
+from mcsim.numerics.linalg import cross, generalised_inverse, times
 
 
 class Ols(ArmaMethod):
@@ -23,10 +23,11 @@ class Ols(ArmaMethod):
         lagged = sliding_window_view(data.y, rows, axis=1)[:, ::-1].copy()  # lags 0 to p
         if intercept:
             lagged -= lagged.mean(axis=2, keepdims=True)
-        products = lagged @ lagged.mT
-        bread = inverse(products[:, 1:, 1:])
-        estimate = bread @ products[:, 1:, :1]
-        residuals = lagged[:, 0] - (estimate * lagged[:, 1:]).sum(axis=1)
+        products = cross(lagged, lagged)
+        bread, null = generalised_inverse(products[:, 1:, 1:])
+        estimate = times(bread, products[:, 0, 1:])
+        residuals = lagged[:, 0] - (estimate[:, :, None] * lagged[:, 1:]).sum(axis=1)
         variance = (residuals**2).sum(axis=1, keepdims=True) / (rows - p - intercept)
         std_error = np.sqrt(variance * np.diagonal(bread, axis1=1, axis2=2))
-        return data.report(estimate[:, :, 0], std_error, np.where(np.isnan(bread[:, 0, 0]), DEGENERATE, OK))
+        flat = np.ptp(lagged[:, 1:], axis=2).min(axis=1) == 0 if intercept else False
+        return data.report(estimate, std_error, np.where(null.any(axis=(1, 2)) | flat, DEGENERATE, OK))

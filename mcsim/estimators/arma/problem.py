@@ -39,7 +39,7 @@ class Problem(NamedTuple):
         Room for the inside factor, the outside factor and their product, for AR and then for MA.
     sums
         Room for two short rows of sums.
-    index
+    ranks
         Room for a sorting permutation and for ranks.
     """
 
@@ -56,7 +56,7 @@ class Problem(NamedTuple):
     factors: Array
     sums: Array
     work: Array
-    index: Array
+    ranks: Array
 
     @classmethod
     def of(
@@ -86,7 +86,7 @@ class Problem(NamedTuple):
             factors=np.zeros((6, MAX_PARAMETERS + 1)),
             sums=np.zeros((2, NODES)),
             work=_aligned_rows(FEATURES + (NODES if smoothing else 4), n + PADDING),
-            index=np.zeros((2, n + 1), dtype=np.int64),
+            ranks=np.zeros((2, n + 1), dtype=np.int64),
         )
 
 

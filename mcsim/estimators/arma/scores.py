@@ -1,6 +1,7 @@
 """The scores a_t = W[z_t, infinity) of the residuals z, which are all that the loss needs of them."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ BEND = 4.5
 def _mills_series(degree: int) -> Array:
     """(1 - Phi(z)) exp(z^2 / 2) as a polynomial in w = 3 BEND / (BEND + z) - 2, which runs from 1 to -1."""
 
-    def ratio(w: Array) -> list[float]:
+    def ratio(w: Array) -> Any:
         return [math.erfc(z / math.sqrt(2)) * math.exp(z * z / 2) / 2 for z in 3 * BEND / (w + 2) - BEND]
 
     chebyshev = np.polynomial.chebyshev
@@ -42,12 +43,12 @@ def normal_scores(problem: Problem) -> None:
 
 @step
 def sort_residuals(problem: Problem) -> None:
-    """Put the dates in ``index[0]`` by rising residual.
+    """Put the dates in ``ranks[0]`` by rising residual.
 
     A counting sort into n buckets nearly sorts them, and a Shell sort finishes. Its gaps start at the size
     of the fullest bucket, so that heavy tails, which crowd the middle, do not make it quadratic.
     """
-    n, z, order, starts = problem.n, problem.work[RESIDUALS], problem.index[0], problem.index[1]
+    n, z, order, starts = problem.n, problem.work[RESIDUALS], problem.ranks[0], problem.ranks[1]
     bucket = problem.work[SCORES]
     for t in range(n):
         bucket[t] = (0.5 + 0.5 * z[t] / (1.0 + abs(z[t]))) * (n - 1)
@@ -62,9 +63,9 @@ def sort_residuals(problem: Problem) -> None:
         total += size
         fullest = max(fullest, size)
     for t in range(n):
-        b = np.uint32(bucket[t])
-        order[np.uint64(starts[b])] = t
-        starts[b] += 1
+        home = np.uint32(bucket[t])
+        order[np.uint64(starts[home])] = t
+        starts[home] += 1
     gap = 1
     while 30 * gap < fullest:
         gap = 3 * gap + 1
@@ -81,7 +82,7 @@ def sort_residuals(problem: Problem) -> None:
 @step
 def empirical_scores(problem: Problem) -> None:
     """The share of residuals at or above each one. They must have been sorted."""
-    n, z, a, order = problem.n, problem.work[RESIDUALS], problem.work[SCORES], problem.index[0]
+    n, z, a, order = problem.n, problem.work[RESIDUALS], problem.work[SCORES], problem.ranks[0]
     share, previous = 1.0, -math.inf
     for i in range(n):
         t = np.uint64(order[i])

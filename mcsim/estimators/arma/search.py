@@ -6,6 +6,7 @@ A cheap lower bound of the loss finds the basins. Only those that can still win 
 import itertools
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from mcsim.estimators.arma.residuals import solution
 from mcsim.numerics.jit import Array
 from mcsim.numerics.polynomials import from_roots, roots_of
 
-T = dict(scan=12, m1=1.25, m2=1.06, cloud=16, r=0.5, t1=0.1, t2=0.005, s1=0.3, s2=0.04)
+T = dict(scan=12, m1=1.25, m2=1.06, cloud=16, r=0.5, t1=0.1, t2=0.005, s1=0.3, s2=0.04)  # noqa: C408
 
 
 def minimise(problem: Problem, y: Array) -> tuple[Array, Array, Array]:
@@ -103,7 +104,7 @@ def _drop_repeats(points: Array, losses: Array, distance: float) -> None:
 
 def _on_bound(problem: Problem, points: Array, tolerance: float) -> Array:
     size = np.abs(points[:, SPLIT:])
-    found = (size >= EDGE - tolerance).any(axis=1)
+    found: Any = (size >= EDGE - tolerance).any(axis=1)
     for side, last in enumerate((problem.ar - 1, -1)):
         outside = points[:, side]
         found |= (outside > 0) & (size[:, last] <= problem.max_root**-outside * (1 + 10 * tolerance))

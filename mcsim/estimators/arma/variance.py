@@ -6,6 +6,7 @@ import numpy as np
 
 from mcsim.estimators.arma.problem import Problem, normal_nodes
 from mcsim.numerics.jit import Array, kernel
+from mcsim.numerics.linalg import cross, generalised_inverse, product
 from mcsim.numerics.vectormath import exp
 
 NODES = 256
@@ -30,20 +31,12 @@ def std_errors(problem: Problem, z: Array, derivatives: Array) -> Array:
     lag[problem.lags] = np.inf
     h = []
     for a in range(2):
-        first, second, cross = moments[:, a].T[:, :, None, None]
-        mixed = first * second * derivatives + cross * cross * derivatives[:, :, ::-1]
-        h.append((derivatives[:, :, None] * (mixed / lag ** (2 * a + 2))[:, None]).sum(axis=3))
-    bread = inverse(h[0])
-    return np.sqrt(np.diagonal(bread @ h[1] @ bread, axis1=1, axis2=2) / n)
-
-
-def inverse(matrices: Array) -> Array:
-    """The inverse of each symmetric matrix; NaN unless it is positive definite by a margin over rounding."""
-    scale = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2))
-    scale = scale[:, :, None] * scale[:, None]
-    unit = np.nan_to_num(matrices / scale, posinf=0, neginf=0)
-    regular = np.linalg.eigvalsh(unit)[:, :1, None] > 1e-13
-    return np.where(regular, np.linalg.inv(np.where(regular, unit, np.eye(unit.shape[1]))) / scale, np.nan)
+        first, second, joint = moments[:, a].T[:, :, None, None]
+        mixed = first * second * derivatives + joint * joint * derivatives[:, :, ::-1]
+        h.append(cross(derivatives, mixed / (lag**2) ** (a + 1)))
+    bread, null = generalised_inverse(h[0])
+    variance = np.diagonal(product(product(bread, h[1]), bread), axis1=1, axis2=2) / n
+    return np.where(null.any(axis=(1, 2))[:, None], np.nan, np.sqrt(variance))
 
 
 @kernel
