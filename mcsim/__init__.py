@@ -9,10 +9,23 @@ from mcsim.version import __version__
 if TYPE_CHECKING:
     from mcsim.fitting import fit
     from mcsim.inspecting import replay, simulate
+    from mcsim.report.plots import plot
+    from mcsim.report.tables import table
     from mcsim.running import run
     from mcsim.summary.results import Results, load
 
-__all__ = ["McsimError", "Results", "__version__", "fit", "load", "replay", "run", "simulate"]
+__all__ = [
+    "McsimError",
+    "Results",
+    "__version__",
+    "fit",
+    "load",
+    "plot",
+    "replay",
+    "run",
+    "simulate",
+    "table",
+]
 
 # Imported on first use, so that `mcsim --help` and worker processes start quickly.
 _HOMES = {
@@ -20,6 +33,8 @@ _HOMES = {
     "fit": "fitting",
     "simulate": "inspecting",
     "replay": "inspecting",
+    "table": "report.tables",
+    "plot": "report.plots",
     "load": "summary.results",
     "Results": "summary.results",
 }

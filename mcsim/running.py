@@ -14,6 +14,7 @@ from mcsim.errors import InputError, McsimError, at
 from mcsim.estimators.base import Method
 from mcsim.estimators.fits import Kind
 from mcsim.files import replacing
+from mcsim.report.layout import check_table
 from mcsim.runner.manifest import FILE, Manifest
 from mcsim.runner.runner import Resources, complete
 from mcsim.runner.store import SUMMARY, Store, locked
@@ -96,6 +97,8 @@ class Plan:
             with document.locating(), at("precision"):
                 precision = Precision.parse(study.settings.precision)
                 precision.check(requests)
+        with document.locating(), at("table"):
+            check_table(study.settings.table, manifest)
         plan = cls(study, manifest, precision)
         methods = [(d.estimation.model, m) for d in study.designs for m in d.estimation.estimators.values()]
         if all(isinstance(method, Method) for _, method in methods):  # a plug-in's outputs are known later

@@ -8,7 +8,7 @@ from mcsim.dgp.sample import Sample
 from mcsim.errors import InputError, at
 from mcsim.estimators.fits import Fits, Kind
 from mcsim.formula.parse import parse
-from mcsim.formula.tree import Expr, Ref, names
+from mcsim.formula.tree import Expr, Ref, names, references
 from mcsim.options import Options, Scope, listed, resolved
 from mcsim.registry import Registry
 
@@ -48,6 +48,10 @@ class Model(Options):
     def inputs(self) -> tuple[Expr, ...]:
         """Every formula the model evaluates on a sample; their lags decide how many dates it needs."""
         raise NotImplementedError
+
+    @property
+    def longest_lag(self) -> int:
+        return max((ref.lag for ref in references(*self.inputs)), default=0)
 
     @property
     def smallest_sample(self) -> int:

@@ -47,6 +47,12 @@ class Resources:
             if value is not None and not (isinstance(value, int) and value >= 1):
                 raise McsimError(f"{name}: expected a whole number from 1 up, found {value!r}.")
 
+    @property
+    def workers(self) -> int:
+        from joblib import cpu_count
+
+        return self.jobs if self.jobs and self.jobs > 0 else cpu_count()
+
     def span(self, replications: int) -> Span:
         index, count = self.shard
         return replications * (index - 1) // count, replications * index // count
@@ -85,17 +91,13 @@ def _outcomes(schedule: Schedule, resources: Resources) -> Generator[Outcome, No
         with cluster(resources.scheduler) as (execute, workers):
             yield from execute(schedule.tasks(workers))
         return
-    from joblib import cpu_count
-
-    jobs = cpu_count() if resources.jobs in (None, -1) else resources.jobs
-    assert jobs
-    if jobs == 1:
+    if resources.jobs == 1:
         yield from in_process(schedule.tasks(1))
         return
     if resources.jobs is None:
         yield from in_process(_while_short(schedule))
     if schedule:
-        yield from local(schedule.tasks(jobs), jobs)
+        yield from local(schedule.tasks(resources.workers), resources.workers)
 
 
 def _while_short(schedule: Schedule) -> Iterator[Task]:
