@@ -129,10 +129,11 @@ def _departure(done: Reproduction, number: int, departure: Departure) -> Iterato
     state = f"Basis: {_BASES[departure.basis]}."
     if len(own):
         tables = ", ".join(map(str, own["table"].unique()))
-        state += f" It bears on Table{'s' * (own['table'].nunique() > 1)} {tables}, where {score(own)}"
-        state += " with it undone." if done.as_printed and departure.reversible else "."
+        state += f" It bears on Table{'s' * (own['table'].nunique() > 1)} {tables}, where {score(own)}."
     if not departure.reversible:
         state += " It stays in force under `--as-printed`."
+    elif done.as_printed:
+        state += " This run was made without it."
     yield Paragraph(state, bullet=True)
 
 

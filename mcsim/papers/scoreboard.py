@@ -58,7 +58,7 @@ def scoreboard(papers: Sequence[Reproduction]) -> Sheet:
             )
     heads = ["Paper", "Cells", "Match", "Differ", "Unexplained", "Replications", "Seed"]
     short = any(done.cells["replications"].min() < done.description.replications for done in papers)
-    notes = ["Some runs have fewer replications than their paper, so a match says less."] * short
+    notes = ["With fewer replications than the paper had, a match says less."] * short
     return replace(Sheet.listing(heads, 1, rows), notes=notes)
 
 
@@ -77,12 +77,12 @@ def _runs(done: Reproduction, level: int) -> Iterator[Block | Source]:
         return
     yield Heading(level, "Failures")
     failures = {name: sheet for name, results in done.studies.items() if (sheet := failure_table(results))}
-    yield from (replace(sheet, title=f"Study {name}") for name, sheet in failures.items())
+    yield from (replace(sheet, title=f"{name}.yaml") for name, sheet in failures.items())
     if not failures:
         yield Paragraph("Every fit ended with the status `ok`.")
     yield Heading(level, "Provenance")
     yield provenance({name: results.manifest for name, results in done.studies.items()})
-    yield from (study_source(results.manifest, f"The study {name}") for name, results in done.studies.items())
+    yield from (study_source(results.manifest, f"{name}.yaml") for name, results in done.studies.items())
 
 
 def _counts(cells: pd.DataFrame) -> list[str]:

@@ -123,8 +123,10 @@ def choose_x(selection: Selection, x: str | None, favour_n: bool = True) -> str:
         return x
 
     def merit(name: str) -> tuple[bool, float]:
-        bonus = 0 if name != "n" else 2.5 if favour_n else -2.5
-        return selection.numeric(name), len(selection.levels(name)) + bonus
+        """Numbers before names, then the points on an average line."""
+        lines = selection.groups([other for other in selection.varying if other != name])
+        weight = 1 if name != "n" else 1.9 if favour_n else 0.3
+        return selection.numeric(name), weight * len(selection.points) / len(lines)
 
     return max(selection.axes, key=merit, default="estimator")
 
@@ -225,7 +227,12 @@ class _Axis:
             tilt: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
             crowded = len(labels) * max(map(len, labels)) > 30
             axes.set_xticks(list(self.places.values()), labels, **(tilt if crowded else {}))
-        if not self.numeric:
+        elif not self.log:
+            axes.locator_params(axis="x", integer=all(place.is_integer() for place in self.places.values()))
+        if self.numeric:  # the whole range, even in a panel that has only a part of it
+            axes.update_datalim([(place, 0) for place in self.places.values()], updatey=False)
+            axes.autoscale_view(scaley=False)
+        else:
             axes.set_xlim(-0.5, len(self.places) - 0.5)
 
 

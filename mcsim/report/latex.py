@@ -11,7 +11,7 @@ from mcsim.report.text import split, text_width
 PAGE_LINES = 38  # a longer table becomes a longtable
 PAGE_WIDTH = 110  # characters that fit between one-inch margins in the smallest size
 # The widest table for each size of type, and the points that a character takes in it.
-_SIZES = ((62, "", 5.6), (72, r"\small", 4.7), (math.inf, r"\footnotesize", 4.2))
+_SIZES = ((62, "", 5.6), (72, r"\small", 4.5), (math.inf, r"\footnotesize", 3.9))
 
 _CAPITALS = ("gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "upsilon", "phi", "psi", "omega")
 _SIGNS = {

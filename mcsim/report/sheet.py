@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from mcsim.report.names import OUTPUTS, Names, printable
 
 Key = tuple[str, ...]
+NONE = "-"  # a row's label where it has none: a blank would be read as the label above
 
 
 class Cell(NamedTuple):
@@ -86,7 +87,7 @@ class Sheet:
         for row in rows:
             cells = [item if isinstance(item, Cell) else Cell(item) for item in row]
             cells = [cell._replace(text=printable(cell.text)) for cell in cells]
-            body.append(Row(tuple(cell.text for cell in cells[:stubs]), cells[stubs:]))
+            body.append(Row(tuple(cell.text or NONE for cell in cells[:stubs]), cells[stubs:]))
         return cls(tuple(headings[:stubs]), [(text,) for text in headings[stubs:]], [Panel((), "", body)])
 
     @property
@@ -162,7 +163,7 @@ def pivot(
     for levels, group in itertools.groupby(lines, lambda line: line[:depth]):
         rows = [
             Row(
-                tuple(names.level(name, line[i]) for i, name in stubs),
+                tuple(names.level(name, line[i]) or NONE for i, name in stubs),
                 [cells.get((line, column), Cell()) for column in columns],
             )
             for line in group

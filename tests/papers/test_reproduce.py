@@ -76,7 +76,7 @@ def test_as_printed_undoes_changes_and_labels_and_says_so(out):
     assert set(swapped["note"]) == {"Run without departure 2."}
     assert set(cells["departures"]) == {"3"}
     text = (out / "plain-as-printed" / "comparison.md").read_text(encoding="utf-8")
-    assert "0 of 8 cells match with it undone" in text
+    assert "0 of 8 cells match. This run was made without it." in text
 
 
 def test_the_scoreboard_covers_every_paper_in_the_folder(out, tmp_path):
