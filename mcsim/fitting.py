@@ -18,6 +18,7 @@ from mcsim.errors import InputError, McsimError, at
 from mcsim.estimators.base import Method
 from mcsim.estimators.custom import CustomMethod
 from mcsim.estimators.fits import Fits
+from mcsim.estimators.formulas import FormulaModel
 from mcsim.estimators.status import MEANINGS
 from mcsim.files import csv_safe, replacing
 from mcsim.formula.tree import Call, Expr, Ref
@@ -90,7 +91,7 @@ def _fit_all(spec: Spec, data: Any) -> dict[str, _Fitted]:
                 sample, rows = observed.sample([*inputs, *_formulas([value for _, value in method])])
                 estimation = Estimation(model, {label: method})
                 estimation.check(sample.n)
-                _check_variation(sample, observed.used(inputs), rows)
+                _check_variation(sample, observed.used(inputs), rows, isinstance(model, FormulaModel))
                 fitted[label] = _Fitted(estimate(estimation, sample)[label], rows)
             else:
                 with at("estimators", label):
@@ -106,12 +107,12 @@ def _formulas(value: Any) -> Iterator[Expr]:
         yield from _formulas(item)
 
 
-def _check_variation(sample: Sample, used: list[Ref], rows: Table) -> None:
-    """A column of ones may stand for the intercept, if another series varies. Other constants are slips."""
+def _check_variation(sample: Sample, used: list[Ref], rows: Table, intercept: bool) -> None:
+    """No series may be constant, except a column of ones beside others where it can be the `intercept`."""
     values = {name: series[0][np.isfinite(series[0])] for name, series in sample.series.items()}
     constant = [ref.name for ref in used if np.ptp(values[ref.name]) == 0]
     for name in constant:
-        if values[name][0] != 1 or len(constant) == len(used):
+        if not intercept or values[name][0] != 1 or len(constant) == len(used):
             message = f"the series {name} is constant in {rows.name}: every value is {values[name][0]:g}."
             raise InputError(f"{message} Nothing can be estimated from it.", "model")
 

@@ -68,6 +68,11 @@ def test_a_column_named_n_is_a_series():
     pd.testing.assert_frame_equal(table, mcsim.fit(SPEC, DATA))
 
 
+def test_a_column_of_ones_is_an_intercept():
+    table = mcsim.fit(model(residual="y - a * const - b * x"), DATA.assign(const=1))
+    np.testing.assert_allclose(table["estimate"], mcsim.fit(SPEC, DATA)["estimate"])
+
+
 def test_a_whole_study_serves_as_the_spec():
     study = {
         "name": "line",
@@ -178,6 +183,11 @@ def test_a_test_has_a_p_value_and_a_random_plugin_repeats():
     ("spec", "data", "message"),
     [
         (SPEC, DATA.assign(x=3.0), "x is constant"),
+        (
+            {"model": {"type": "ccc", "series": ["x", "y"]}, "estimators": {"Q": "qmle"}},
+            DATA.assign(x=1),
+            "x is constant",
+        ),
         (SPEC, DATA[:3], "n = 3 is too small"),
         (model(given=["lag(x, 60)"]), DATA, "too short"),
         (model(given=["adj_clse"]), DATA, "model.given.*Did you mean 'adj_close'"),

@@ -105,7 +105,7 @@ def _decimal_mark(table: Table, column: int) -> str:
     if mark := _shown(sampled(cells)) or _shown(cells):
         return mark
     point, comma = (_under(cells, mark) for mark in _MARKS)
-    doubtful = np.flatnonzero(np.abs(point - comma) > 0)
+    doubtful = np.flatnonzero((point < comma) | (point > comma))
     if not len(doubtful):
         return "point"
     texts = (other for i, other in enumerate(table.columns) if other.dtype != float and i != table.dates)
