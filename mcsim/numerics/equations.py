@@ -68,14 +68,20 @@ def solve(equation: Equation, start: Array, rows: Array, lower: Array, upper: Ar
 
 
 def drift(equation: Equation, start: Array, rows: Array, lower: Array, upper: Array) -> Array:
-    """Follow V^-1 F in short steps. This passes the folds at which Newton's method stalls."""
+    """Follow V^-1 F in short steps, which passes the folds at which Newton's method stalls.
+
+    It rests at a root, or on a bound that F points beyond, with the other equations solved.
+    """
     point, going = start.copy(), np.arange(len(rows))
     for _ in range(DRIFT_ROUNDS):
-        terms = equation(point[going], rows[going])
-        weight = inverses(terms.spread)
-        rate = np.abs(product(weight, terms.slope)).diagonal(axis1=1, axis2=2).sum(axis=1)
-        trial = np.clip(point[going] + times(weight, terms.value) / rate[:, None], lower, upper)
-        moving = np.abs(trial - point[going]).max(axis=1) > 1e-5
+        here = point[going]
+        value, slope, spread = equation(here, rows[going])
+        free = ~np.where(value < 0, here <= lower, here >= upper)
+        both = free[:, :, None] & free[:, None, :]
+        weight = inverses(np.where(both, spread, np.eye(len(lower)))) * both
+        rate = np.abs(product(weight, slope)).diagonal(axis1=1, axis2=2).sum(axis=1)
+        trial = np.clip(here + times(weight, value) / rate[:, None], lower, upper)
+        moving = np.abs(trial - here).max(axis=1) > 1e-5
         going = going[moving]
         point[going] = trial[moving]
         if not len(going):

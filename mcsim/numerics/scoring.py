@@ -16,13 +16,13 @@ MAX_ROUNDS = 600
 # These are in units of log-likelihood, where a gain of g is a move of about sqrt(g) standard errors.
 CONVERGED = 1e-11
 ROUNDING = 1e-8  # a gain that the criterion's rounding error can hide
-NEAR = 4.0
+NEAR = 0.5
 
 
 def minimise(
     evaluate: Callable[[Array, Array], tuple[Array, Array, Array]], start: Array, lower: Array, upper: Array
 ) -> tuple[Array, Array]:
-    """Fisher scoring, with BFGS corrections to the information once the minimum is near.
+    """Fisher scoring, with BFGS updates once the minimum is near and a ridge after a step that fails.
 
     Parameters
     ----------
@@ -39,10 +39,10 @@ def minimise(
     count, size = start.shape
     point, trial, value = start.copy(), start.copy(), np.full(count, np.inf)
     score, curvature = np.zeros((count, size)), np.zeros((count, size, size))
-    rows = np.arange(count)
+    rows, ridge = np.arange(count), np.zeros(count)
     for _ in range(MAX_ROUNDS):
         found = evaluate(trial[rows], rows)
-        rows = rows[_advance(rows, *found, point, value, score, curvature, trial, lower, upper)]
+        rows = rows[_advance(rows, *found, point, value, score, curvature, ridge, trial, lower, upper)]
         if not len(rows):
             break
     value[rows] = np.inf
@@ -59,51 +59,48 @@ def _advance(
     value: Array,
     score: Array,
     curvature: Array,
+    ridge: Array,
     trial: Array,
     lower: Array,
     upper: Array,
 ) -> Array:
-    """Accept or shorten each trial step and set the next. Returns which of `rows` go on."""
+    """Accept or reject each trial point and set the next. Returns which of `rows` go on."""
     size = len(lower)
     going = np.empty(len(rows), np.bool_)
     work, factor = np.empty((3, size)), np.empty((size, size))
     moved, change, image = work[0], work[1], work[2]
     for k in range(len(rows)):
         r = rows[k]
-        expected = bend = modelled = 0.0
+        expected = bend = length = modelled = 0.0
         for i in range(size):
             moved[i] = trial[r, i] - point[r, i]
             change[i] = score[r, i] - new_score[k, i]
             expected += score[r, i] * moved[i]
             bend += change[i] * moved[i]
-        gain = value[r] - new_value[k]
-        if not (abs(new_value[k]) < math.inf and gain >= 1e-4 * expected - ROUNDING):
-            share = 0.5 * expected / (expected - gain)  # the minimum of the parabola along the step
-            share = share if 0.1 < share < 0.5 else 0.25
-            for i in range(size):
-                trial[r, i] = point[r, i] + share * moved[i]
-            going[k] = expected > CONVERGED
-            continue
-        for i in range(size):
+            length += moved[i] * moved[i]
             image[i] = 0.0
             for j in range(size):
-                image[i] += curvature[r, i, j] * moved[j]
+                image[i] += curvature[r, i, j] * (trial[r, j] - point[r, j])
             modelled += image[i] * moved[i]
-        near = expected < NEAR and modelled > 0.0
-        if near and bend < 0.2 * modelled:  # Powell's damping keeps the matrix positive definite
-            weight = 0.8 * modelled / (modelled - bend)
+        if abs(new_value[k]) < math.inf and value[r] - new_value[k] >= 1e-4 * expected - ROUNDING:
+            near = expected < NEAR and bend > 0.0 and modelled > 0.0
+            if near and bend < 0.2 * modelled:  # Powell's damping keeps the matrix positive definite
+                weight = 0.8 * modelled / (modelled - bend)
+                for i in range(size):
+                    change[i] = weight * change[i] + (1.0 - weight) * image[i]
+                bend = 0.2 * modelled
+            value[r] = new_value[k]
+            ridge[r] *= 0.2
             for i in range(size):
-                change[i] = weight * change[i] + (1.0 - weight) * image[i]
-            bend = 0.2 * modelled
-        value[r] = new_value[k]
-        for i in range(size):
-            point[r, i], score[r, i] = trial[r, i], new_score[k, i]
-            for j in range(size):
-                if near:
-                    curvature[r, i, j] += change[i] * change[j] / bend - image[i] * image[j] / modelled
-                else:
-                    curvature[r, i, j] = information[k, i, j]
-        expected = _bounded_step(curvature[r], score[r], point[r], lower, upper, trial[r], factor, work)
+                point[r, i], score[r, i] = trial[r, i], new_score[k, i]
+                for j in range(size):
+                    if near:
+                        curvature[r, i, j] += change[i] * change[j] / bend - image[i] * image[j] / modelled
+                    else:
+                        curvature[r, i, j] = information[k, i, j]
+        else:  # enough to cut the step to about a third
+            ridge[r] = 2.0 * (ridge[r] + expected / length)
+        expected = _bounded_step(curvature[r], ridge[r], score[r], point[r], lower, upper, trial[r], factor, work)
         going[k] = expected > CONVERGED
         if expected != expected:
             value[r] = math.inf
@@ -116,6 +113,7 @@ def _advance(
 @step
 def _bounded_step(
     curvature: Array,
+    ridge: float,
     score: Array,
     point: Array,
     lower: Array,
@@ -134,17 +132,17 @@ def _bounded_step(
         out[i] = point[i]
         held = (point[i] <= lower[i] and score[i] <= 0.0) or (point[i] >= upper[i] and score[i] >= 0.0)
         free[i] = 0.0 if held else 1.0
-    ridge = 1e-12
+    margin = 1e-12
     while True:
         for i in range(size):
-            direction[i] = free[i] * score[i]
+            direction[i] = free[i] * (score[i] - ridge * (out[i] - point[i]))
             for j in range(size):
                 direction[i] -= free[i] * curvature[i, j] * (out[j] - point[j])
                 factor[i, j] = free[i] * free[j] * curvature[i, j]
-            factor[i, i] += ridge * (curvature[i, i] + 1.0) + (1.0 - free[i])
+            factor[i, i] += ridge + margin * (curvature[i, i] + 1.0) + (1.0 - free[i])
         if not cholesky(factor):
-            ridge *= 100.0
-            if ridge > 1.0:
+            margin *= 100.0
+            if margin > 1.0:
                 return math.nan
             continue
         cholesky_solve(factor, direction)

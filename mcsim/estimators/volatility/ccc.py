@@ -38,7 +38,7 @@ class Ccc(VolatilityModel):
 
     def variance_starts(self, y: Array) -> list[Array]:
         correlations = second_moments(y)[:, *np.triu_indices(self.dimension, 1)]
-        own = [np.tile([1 - alpha - beta, alpha, beta], (len(y), self.dimension)) for alpha, beta in STARTS]
+        own = [np.tile(start, (len(y), self.dimension)) for start in STARTS]
         return [np.hstack([values, correlations]) for values in own]
 
     def variance_truth(self, process: Any, components: list[int], variance: float) -> list[float] | None:

@@ -65,9 +65,9 @@ class Garch(VolatilityModel):
         even = np.full(self.q, 1 / self.q)
         spreads = [even, np.eye(self.q)[0], np.eye(self.q)[-1]] if self.q > 1 else [even]
         return [
-            np.array([1 - alpha - beta, *np.full(self.p, alpha / self.p), *beta * spread])
+            np.array([omega, *np.full(self.p, alpha / self.p), *beta * spread])
             for spread in spreads
-            for alpha, beta in STARTS
+            for omega, alpha, beta in STARTS
         ]
 
     def variance_truth(self, process: Any, components: list[int], variance: float) -> list[float] | None:

@@ -1,9 +1,14 @@
-"""The GARCH(1,1) likelihood in one kernel. It gives what `VolatilityModel.likelihood` does, faster."""
+"""The GARCH(1,1) likelihood in one kernel. It gives what `VolatilityModel.likelihood` does, faster.
+
+A scalar loop runs the recursions, and vector loops form the sums. The letters m, o, a and b stand for mu,
+omega, alpha and beta; g_ is a derivative of h, s_ a score, i_ an information and v_ an outer product.
+"""
+
+import math
 
 import numpy as np
 
-from mcsim.numerics.jit import Array, kernel
-from mcsim.numerics.rows import dot, total
+from mcsim.numerics.jit import Array, kernel, step
 from mcsim.numerics.vectormath import log
 
 
@@ -17,48 +22,67 @@ def likelihood11(y: Array, rows: Array, theta: Array) -> tuple[Array, Array, Arr
     n, means = y.shape[2], size - 3
     criterion, score = np.empty(count), np.empty((count, size))
     information, spread = np.empty((count, size, size)), np.empty((count, size, size))
-    g, excess = np.empty((size, n)), np.empty(n)
-    variance = np.empty(n)
-    by_mu, by_omega, by_alpha, by_beta = g[0], g[means], g[means + 1], g[means + 2]
+    work = np.empty((5, n))
+    variance, by_mu, by_omega, by_alpha, by_beta = work[0], work[1], work[2], work[3], work[4]
     for r in range(count):
         x, mu = y[rows[r], 0], theta[r, 0] if means else 0.0
         omega, alpha, beta = theta[r, means], theta[r, means + 1], theta[r, means + 2]
-        h = square = 1.0 + mu * mu
-        g_omega = g_alpha = g_beta = 0.0
+        h, u = 1.0 + mu * mu, -mu
+        square, g_m, g_o, g_a, g_b = h, 2.0 * mu, 0.0, 0.0, 0.0
         for t in range(n):
-            g_omega, g_alpha, g_beta = 1.0 + beta * g_omega, square + beta * g_alpha, h + beta * g_beta
+            g_o, g_a, g_b = 1.0 + beta * g_o, square + beta * g_a, h + beta * g_b
             h = omega + alpha * square + beta * h
-            variance[t], by_omega[t], by_alpha[t], by_beta[t] = h, g_omega, g_alpha, g_beta
-            square = (x[t] - mu) * (x[t] - mu)
-        twice = precision = 0.0
+            variance[t], by_omega[t], by_alpha[t], by_beta[t] = h, g_o, g_a, g_b
+            if means:
+                by_mu[t] = g_m = beta * g_m - 2.0 * alpha * u
+            u = x[t] - mu
+            square = u * u
+
+        squares = s_o = s_a = s_b = 0.0
+        i_oo = i_oa = i_ob = i_aa = i_ab = i_bb = v_oo = v_oa = v_ob = v_aa = v_ab = v_bb = 0.0
         for t in range(n):
-            twice += log(variance[t])
-        for t in range(n):
-            inverse = 1.0 / variance[t]
-            excess[t] = (x[t] - mu) * (x[t] - mu) * inverse - 1.0
-            by_omega[t] *= inverse
-            by_alpha[t] *= inverse
-            by_beta[t] *= inverse
-        criterion[r] = 0.5 * (twice + total(excess) + n)
-        if means:
-            g_mu, error = 2.0 * mu, -mu
-            for t in range(n):
-                g_mu, error = beta * g_mu - 2.0 * alpha * error, x[t] - mu
-                by_mu[t] = g_mu
-            for t in range(n):
-                by_mu[t] /= variance[t]
-                precision += 1.0 / variance[t]
+            inverse = 1.0 / variance[t] if variance[t] > 0.0 else math.nan
+            square = (x[t] - mu) * (x[t] - mu) * inverse
+            o, a, b = by_omega[t] * inverse, by_alpha[t] * inverse, by_beta[t] * inverse
+            i_oo, i_oa, i_ob = i_oo + o * o, i_oa + o * a, i_ob + o * b
+            i_aa, i_ab, i_bb = i_aa + a * a, i_ab + a * b, i_bb + b * b
+            excess = 0.5 * square - 0.5
+            o, a, b = o * excess, a * excess, b * excess
+            squares, s_o, s_a, s_b = squares + square, s_o + o, s_a + a, s_b + b
+            v_oo, v_oa, v_ob = v_oo + o * o, v_oa + o * a, v_ob + o * b
+            v_aa, v_ab, v_bb = v_aa + a * a, v_ab + a * b, v_bb + b * b
+
+        s_m = precision = i_mm = i_mo = i_ma = i_mb = v_mm = v_mo = v_ma = v_mb = 0.0
+        for t in range(n if means else 0):
+            inverse, u = 1.0 / variance[t], x[t] - mu
+            m, o, a, b = by_mu[t] * inverse, by_omega[t] * inverse, by_alpha[t] * inverse, by_beta[t] * inverse
+            i_mm, i_mo, i_ma, i_mb = i_mm + m * m, i_mo + m * o, i_ma + m * a, i_mb + m * b
+            excess = 0.5 * u * u * inverse - 0.5
+            m, o, a, b = m * excess + u * inverse, o * excess, a * excess, b * excess
+            s_m, precision = s_m + m, precision + inverse
+            v_mm, v_mo, v_ma, v_mb = v_mm + m * m, v_mo + m * o, v_ma + m * a, v_mb + m * b
+
+        criterion[r] = 0.5 * (_sum_of_logs(variance) + squares)
+        scores = (s_m, s_o, s_a, s_b)
+        informations = (i_mm + 2.0 * precision, i_mo, i_oo, i_ma, i_oa, i_aa, i_mb, i_ob, i_ab, i_bb)
+        spreads = (v_mm, v_mo, v_oo, v_ma, v_oa, v_aa, v_mb, v_ob, v_ab, v_bb)
         for i in range(size):
+            full = i + 1 - means
+            score[r, i] = scores[full]
             for j in range(i + 1):
-                information[r, i, j] = information[r, j, i] = 0.5 * dot(g[i], g[j])
-        information[r, 0, 0] += precision
-        for i in range(size):  # from here on, g holds the summands of the score
-            row = g[i]
-            for t in range(n):
-                row[t] *= 0.5 * excess[t]
-            for t in range(n if i < means else 0):
-                row[t] += (x[t] - mu) / variance[t]
-            score[r, i] = total(row)
-            for j in range(i + 1):
-                spread[r, i, j] = spread[r, j, i] = dot(row, g[j])
+                k = full * (full + 1) // 2 + j + 1 - means
+                information[r, i, j] = information[r, j, i] = 0.5 * informations[k]
+                spread[r, i, j] = spread[r, j, i] = spreads[k]
     return criterion, score, information, spread
+
+
+@step
+def _sum_of_logs(x: Array) -> float:
+    """One logarithm for four positive numbers, which must be between 1e-75 and 1e75."""
+    quarter, result = len(x) // 4, 0.0
+    second, third, fourth = x[quarter:], x[2 * quarter :], x[3 * quarter :]
+    for t in range(quarter):
+        result += log(x[t] * second[t] * third[t] * fourth[t])
+    for t in range(4 * quarter, len(x)):
+        result += math.log(x[t])
+    return result

@@ -23,8 +23,8 @@ from mcsim.registry import Registry
 
 SMALLEST_CONSTANT = 1e-8  # as a share of the sample variance
 LARGEST_MEMORY = 0.999
-# Values of (alpha, beta) to start from: the first always, the others if its fit is in doubt.
-STARTS = ((0.15, 0.75), (0.03, 0.95), (0.3, 0.3), (0.1, 0.0), (0.003, 0.995))
+# Values of (omega, alpha, beta) to start from: the first always, the others if its fit is in doubt.
+STARTS = ((0.1, 0.15, 0.75), (0.02, 0.03, 0.95), (0.2, 0.6, 0.2), (0.9, 0.1, 0.0), (0.0007, 0.0, 0.999))
 METHODS = {"qmle": "qmle:Qmle", "wopiv": "wopiv:Wopiv"}
 
 

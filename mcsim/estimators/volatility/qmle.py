@@ -14,8 +14,10 @@ from mcsim.numerics.equations import Terms, drift, solve
 from mcsim.numerics.jit import Array
 from mcsim.numerics.scoring import minimise
 
-# A standard error above this, on the scaled series, marks a likelihood flat enough to have other peaks.
-DOUBTFUL = 0.1
+# A likelihood is flat enough to have other peaks if a standard error on the scaled series is above the first,
+# or a coefficient that is bounded by zero has a t ratio below the second.
+LARGE_ERROR = 0.1
+SMALL_RATIO = 2.5
 NUDGE = 1e-7
 
 
@@ -48,10 +50,10 @@ def _maximum(data: Block, bounded: bool) -> Estimate:
     starts = model.starts(data.y) if bounded else [Qmle().estimate(data).theta]
     theta, criterion = _climb(data, rows, starts[0], bounded)
     best = _assess(data, rows, theta, criterion, bounded)
-    precise = best.covariance.diagonal(axis1=1, axis2=2).max(axis=1) < DOUBTFUL**2
-    rows = np.flatnonzero(
-        (~precise | (best.status != OK) | model.needs_all_starts(data.y)) & (data.status == OK)
-    )
+    errors = np.sqrt(best.covariance.diagonal(axis1=1, axis2=2))
+    limits = np.minimum(np.where(model.bounds(True)[0] == 0, theta / SMALL_RATIO, np.inf), LARGE_ERROR)
+    sharp = (errors < limits).all(axis=1) & (best.status == OK)
+    rows = np.flatnonzero((~sharp | model.needs_all_starts(data.y)) & (data.status == OK))
     if not len(rows):
         return best
     for k, start in enumerate(starts[1:], 1):
@@ -79,19 +81,21 @@ def _assess(data: Block, rows: Array, theta: Array, criterion: Array, bounded: b
 
 
 def _frozen_root(data: Block, bounded: bool) -> Estimate:
-    """The root nearest the likelihood's peak, sought within the bounds first. Without one, the peak."""
-    peak = Qmle().estimate(data)
-    theta, covariance, status = (values.copy() for values in peak)
+    """The root that Newton's method reaches from the likelihood's peak, sought within the bounds first.
+
+    Failing that, the equation is followed to where it rests. That point stands if no root lies near it either.
+    """
+    theta, covariance, status = (values.copy() for values in Qmle().estimate(data))
     expected, exact = partial(_frozen_score, data), partial(_differenced, data)
     inside, allowed = data.model.bounds(True), data.model.bounds(bounded)
     rows = np.flatnonzero(status < FIRST_FAILURE)
     point, found = solve(exact, theta[rows], rows, *inside)
+    theta[rows[found]], status[rows] = point[found], OK
     if (lost := rows[~found]).size:
-        point[~found], found[~found] = solve(
-            exact, drift(expected, theta[lost], lost, *inside), lost, *allowed
-        )
-    theta[rows[found]], covariance[rows[found]] = point[found], expected(point[found], rows[found]).sandwich()
-    status[rows] = np.where(found, OK, NO_ROOT)
+        theta[lost] = drift(expected, theta[lost], lost, *inside)
+        point, found = solve(exact, theta[lost], lost, *allowed)
+        theta[lost[found]], status[lost[~found]] = point[found], NO_ROOT
+    covariance[rows] = expected(theta[rows], rows).sandwich()
     return Estimate(theta, covariance, status)
 
 
