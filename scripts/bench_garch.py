@@ -38,7 +38,9 @@ def measure() -> Iterator[Row | Skipped]:
     # Our time still includes simulating, storing and summarising, so this ratio errs against us.
     title = "GARCH(1,1) fit, n=1000, against tseries::garch"
     constants = "".join(f"{name.upper()} <- {value}\n" for name, value in {"n": N, **TRUTH}.items())
-    yield Row(title, ours, float(run_r(constants + TSERIES))) if has_r("tseries") else Skipped(title, "tseries")
+    yield (
+        Row(title, ours, float(run_r(constants + TSERIES))) if has_r("tseries") else Skipped(title, "tseries")
+    )
 
 
 def _arch_ms(replications: int = 20) -> float:

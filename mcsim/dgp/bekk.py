@@ -60,7 +60,8 @@ class BEKK(Heteroskedastic):
     def _transition(self) -> Array:
         """What takes E vec(S) one date on. Unequal innovations count as the largest of them."""
         _, a, b = self.matrices
-        return self.innovation_squares().max() * np.kron(a, a) + np.kron(b, b)
+        with np.errstate(all="ignore"):
+            return self.innovation_squares().max() * np.kron(a, a) + np.kron(b, b)
 
     @cached_property
     def _radius(self) -> float:

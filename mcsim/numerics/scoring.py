@@ -100,7 +100,9 @@ def _advance(
                         curvature[r, i, j] = information[k, i, j]
         else:  # enough to cut the step to about a third
             ridge[r] = 2.0 * (ridge[r] + expected / length)
-        expected = _bounded_step(curvature[r], ridge[r], score[r], point[r], lower, upper, trial[r], factor, work)
+        expected = _bounded_step(
+            curvature[r], ridge[r], score[r], point[r], lower, upper, trial[r], factor, work
+        )
         going[k] = expected > CONVERGED
         if expected != expected:
             value[r] = math.inf

@@ -63,7 +63,9 @@ class Bekk(VolatilityModel):
             row /= factors[:, i, i, None]
         rows, columns = np.triu_indices(self.dimension)
         ones = np.ones_like(signs)
-        sizes = [(alpha, max(beta, 0.01)) for _, alpha, beta in STARTS[:-1]] if self.q else [(0.25, 0), (0.03, 0)]
+        sizes = (
+            [(alpha, max(beta, 0.01)) for _, alpha, beta in STARTS[:-1]] if self.q else [(0.25, 0), (0.03, 0)]
+        )
         patterns = [(ones, ones), (signs, ones), (signs, signs), (ones, signs)][: 2 + 2 * self.q]
         starts = []
         for k, (alpha, beta) in enumerate(sizes):

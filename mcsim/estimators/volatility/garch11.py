@@ -55,7 +55,12 @@ def likelihood11(y: Array, rows: Array, theta: Array) -> tuple[Array, Array, Arr
         s_m = precision = i_mm = i_mo = i_ma = i_mb = v_mm = v_mo = v_ma = v_mb = 0.0
         for t in range(n if means else 0):
             inverse, u = 1.0 / variance[t], x[t] - mu
-            m, o, a, b = by_mu[t] * inverse, by_omega[t] * inverse, by_alpha[t] * inverse, by_beta[t] * inverse
+            m, o, a, b = (
+                by_mu[t] * inverse,
+                by_omega[t] * inverse,
+                by_alpha[t] * inverse,
+                by_beta[t] * inverse,
+            )
             i_mm, i_mo, i_ma, i_mb = i_mm + m * m, i_mo + m * o, i_ma + m * a, i_mb + m * b
             excess = 0.5 * u * u * inverse - 0.5
             m, o, a, b = m * excess + u * inverse, o * excess, a * excess, b * excess
