@@ -93,7 +93,13 @@ class Autoregression(Recursive):
             raise InputError("give at least one coefficient.", "coefs")
         if len(self.intercept) not in (1, self.dimension):
             raise InputError(f"give one intercept, or {self.dimension}.", "intercept")
-        self.check_start("coefs", "its largest root")
+        try:
+            self.check_start("coefs", "its largest root")
+        except InputError as error:
+            if error.path == ("coefs",) and self.dimension == 1 and self._radius > 1:
+                hint = "For the stationary solution, which is noncausal, use `process: arma`."
+                raise InputError(f"{error.message} {hint}", "coefs") from None
+            raise
         return self
 
 

@@ -36,15 +36,15 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
 
 
 @intrinsic
-def load(typing_context: Any, array: Any, index: Any) -> Any:
-    """`WIDTH` consecutive entries of a contiguous row of doubles, from `index` on. Bounds are not checked."""
+def load(typing_context: Any, array: Any, row: Any, column: Any) -> Any:
+    """`WIDTH` entries of a row of a C-contiguous matrix of doubles, from `column` on. No bound is checked."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
-        return builder.load(address, align=8)
+        matrix = context.make_array(array)(context, builder, arguments[0])
+        first = cgutils.get_item_pointer(context, builder, array, matrix, arguments[1:])
+        return builder.load(builder.bitcast(first, _VECTOR.as_pointer()), align=8)
 
-    return (_LANES(array, numba.intp), generate) if array == numba.float64[::1] else None
+    return (_LANES(array, numba.intp, numba.intp), generate) if array == numba.float64[:, ::1] else None
 
 
 @intrinsic

@@ -145,7 +145,7 @@ def _evaluate(problem: Problem, row: Array, inside: Array, rough: bool, limit: f
     if rough:
         cosine_features(problem)
     if rough or smooth:
-        lags = min(problem.lags, ROUGH_LAGS) if rough else problem.lags
+        lags = min(problem.lags, ROUGH_LAGS + problem.ar + problem.ma) if rough else problem.lags
         row[-1] = penalty * feature_loss(problem, 4 if rough else NODES, lags, limit)
     else:
         row[-1] = penalty * exact_loss(problem, limit)

@@ -14,7 +14,7 @@ from mcsim.numerics.lanes import WIDTH, across, load, multiply_add, repeat
 from mcsim.numerics.vectormath import exp
 
 SINE = np.array([(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(6)])
-ROUGH_LAGS = 10
+ROUGH_LAGS = 4  # beyond the number of coefficients
 UNIT = math.sqrt(2) / math.pi
 
 
@@ -84,14 +84,15 @@ def _block(f: Array, k: int, i: int, j: int, m: int, sums: Array) -> float:
     """m^2 times the squared covariances of two features from k on with four from i on, lagged by j."""
     x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = repeat(0.0)
     for t in range(0, m, WIDTH):  # the later window ends in zeros
-        x, y = load(f[k], t + j), load(f[k + 1], t + j)
-        g0, g1, g2, g3 = load(f[i], t), load(f[i + 1], t), load(f[i + 2], t), load(f[i + 3], t)
+        x, y = load(f, k, t + j), load(f, k + 1, t + j)
+        g0, g1, g2, g3 = load(f, i, t), load(f, i + 1, t), load(f, i + 2, t), load(f, i + 3, t)
         x0, y0 = multiply_add(x, g0, x0), multiply_add(y, g0, y0)
         x1, y1 = multiply_add(x, g1, x1), multiply_add(y, g1, y1)
         x2, y2 = multiply_add(x, g2, x2), multiply_add(y, g2, y2)
         x3, y3 = multiply_add(x, g3, x3), multiply_add(y, g3, y3)
-    early, mean_x, mean_y = sums[1, i:], sums[0, k] / m, sums[0, k + 1] / m
-    squares = (across(x0) - mean_x * early[0]) ** 2 + (across(y0) - mean_y * early[0]) ** 2
-    squares += (across(x1) - mean_x * early[1]) ** 2 + (across(y1) - mean_y * early[1]) ** 2
-    squares += (across(x2) - mean_x * early[2]) ** 2 + (across(y2) - mean_y * early[2]) ** 2
-    return squares + (across(x3) - mean_x * early[3]) ** 2 + (across(y3) - mean_y * early[3]) ** 2
+    mean_x, mean_y = sums[0, k] / m, sums[0, k + 1] / m
+    squares = (across(x0) - mean_x * sums[1, i]) ** 2 + (across(y0) - mean_y * sums[1, i]) ** 2
+    squares += (across(x1) - mean_x * sums[1, i + 1]) ** 2 + (across(y1) - mean_y * sums[1, i + 1]) ** 2
+    squares += (across(x2) - mean_x * sums[1, i + 2]) ** 2 + (across(y2) - mean_y * sums[1, i + 2]) ** 2
+    squares += (across(x3) - mean_x * sums[1, i + 3]) ** 2 + (across(y3) - mean_y * sums[1, i + 3]) ** 2
+    return squares

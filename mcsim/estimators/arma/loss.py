@@ -35,7 +35,7 @@ def exact_loss(problem: Problem, limit: float) -> float:
         if n >= LONG:
             paired[slot] = _by_tree(problem, j)
         elif slot == 0:
-            _by_diagonals(a, n, j - 1, paired)
+            _by_diagonals(work, n, j - 1, paired)
         first, last = a[j - 1], a[m]
         for t in range(n):
             late[t] -= min(a[t], first)
@@ -55,7 +55,7 @@ def exact_loss(problem: Problem, limit: float) -> float:
 
 
 @step
-def _by_diagonals(a: Array, n: int, done: int, out: Array) -> None:
+def _by_diagonals(work: Array, n: int, done: int, out: Array) -> None:
     """The sum of A * B above the main diagonal, for the `GROUP` of lags after the first `done`.
 
     Along a diagonal of the matrix min(a_t, a_s), lag j pairs each entry with the one j places further on. Each
@@ -68,13 +68,13 @@ def _by_diagonals(a: Array, n: int, done: int, out: Array) -> None:
         s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = s10 = repeat(0.0)
         m1 = m2 = m3 = m4 = m5 = m6 = m7 = m8 = m9 = m10 = repeat(0.0)
         for t in range(n - done - d - 1, -1, -1):
-            m = smaller(repeat(a[np.uint64(t)]), load(a, t + d))
+            m = smaller(repeat(work[SCORES, np.uint64(t)]), load(work, SCORES, t + d))
             s1, s2, s3 = multiply_add(m, m1, s1), multiply_add(m, m2, s2), multiply_add(m, m3, s3)
             s4, s5, s6 = multiply_add(m, m4, s4), multiply_add(m, m5, s5), multiply_add(m, m6, s6)
             s7, s8, s9 = multiply_add(m, m7, s7), multiply_add(m, m8, s8), multiply_add(m, m9, s9)
             s10 = multiply_add(m, m10, s10)
             if done:
-                m = smaller(repeat(a[np.uint64(t + done)]), load(a, t + done + d))
+                m = smaller(repeat(work[SCORES, np.uint64(t + done)]), load(work, SCORES, t + done + d))
             m1, m2, m3, m4, m5, m6, m7, m8, m9, m10 = m, m1, m2, m3, m4, m5, m6, m7, m8, m9
         for j, sums in enumerate((s1, s2, s3, s4, s5, s6, s7, s8, s9, s10)):
             out[j] += across(sums)

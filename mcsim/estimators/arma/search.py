@@ -16,41 +16,50 @@ from mcsim.estimators.arma.residuals import solution
 from mcsim.numerics.jit import Array
 from mcsim.numerics.polynomials import from_roots, roots_of
 
-T = dict(scan=12, m1=1.25, m2=1.06, cloud=16, r=0.5, t1=0.1, t2=0.005, s1=0.3, s2=0.04)  # noqa: C408
+# Distances are in units of 1 / sqrt(n), which is about one standard error of a coordinate.
+COARSE = 0.15  # the last simplex of the rough descent and of the first exact one
+FINE = 0.005  # the last simplex of all
+NEARBY = 0.5  # the loss has kinks or steps, so the final descent starts from a scan of this radius
+# A candidate stays while its loss is within these factors of the best: before the first exact descent, and after.
+WIDE, NARROW = 1.2, 1.08
 
 
 def minimise(problem: Problem, y: Array) -> tuple[Array, Array, Array]:
     """For each row of `y`: the best point, its loss, and whether it lies on a bound."""
-    d, unit = problem.ar + problem.ma, 1 / math.sqrt(problem.n)  # a standard error is about one unit
+    d, unit = problem.ar + problem.ma, 1 / math.sqrt(problem.n)
     points, losses = _basins(problem, y, unit)
-    _drop_repeats(points, losses, 0.2 * unit)
+    _drop_repeats(points, losses, 1.5 * COARSE * unit)
     improve(problem, y, points, losses)
-    _drop_above(losses, T["m1"] + 10 * problem.smoothing)
-    improve(problem, y, points, losses, size=T["s1"] * unit, tolerance=T["t1"] * unit)
-    _drop_above(losses, T["m2"])
-    _drop_repeats(points, losses, 0.1 * unit)
-    offsets = T["r"] * unit * _spread(T["cloud"] * d, d)
-    improve(problem, y, points, losses, offsets=offsets, size=T["s2"] * unit, tolerance=T["t2"] * unit)
+    _drop_above(losses, WIDE + 10 * problem.smoothing)  # smoothing moves the minima from the rough ones
+    improve(problem, y, points, losses, size=1.9 * COARSE * unit, tolerance=COARSE * unit)
+    _drop_above(losses, NARROW + problem.smoothing)
+    _drop_repeats(points, losses, COARSE * unit)
+    offsets = NEARBY * unit * _spread(12 * d, d)
+    improve(problem, y, points, losses, offsets=offsets, size=NEARBY / 12 * unit, tolerance=FINE * unit)
     best = _best(points, losses)
-    return best, losses.min(axis=1), _on_bound(problem, best, T["t2"] * unit)
+    return best, losses.min(axis=1), _on_bound(problem, best, FINE * unit)
 
 
 def _basins(problem: Problem, y: Array, unit: float) -> tuple[Array, Array]:
-    """Local minima of the rough loss, from a scan of each part of each split's cube."""
+    """Local minima of the rough loss: one from a scan of each quarter of each split's cube.
+
+    A scan is too thin beyond two coefficients, so there the mirror images of the best minimum are tried too.
+    """
     d = problem.ar + problem.ma
-    halved = min(d, 2)
-    centres = [(*signs, *[0.0] * (d - halved)) for signs in itertools.product((-0.5, 0.5), repeat=halved)]
-    splits = itertools.product(range(problem.ar + 1), range(problem.ma + 1))
-    points = np.tile([(*split, *centre) for split in splits for centre in centres], (len(y), 1, 1))
+    cuts = np.array([4] if d == 1 else [2, 2] + [1] * (d - 2))
+    middles = [(2 * np.arange(count) + 1) / count - 1 for count in cuts]
+    starts = list(itertools.product(range(problem.ar + 1), range(problem.ma + 1), *middles))
+    points = np.tile(starts, (len(y), 1, 1))
     losses = np.zeros(points.shape[:2])
-    offsets = _spread(T["scan"] * d * d, d) * np.where(np.arange(d) < halved, 0.5, 1.0)
-    improve(problem, y, points, losses, rough=True, offsets=offsets, size=0.05 * d, tolerance=0.05 * unit)
+    offsets = _spread(6 if d == 1 else 12 * d * d, d) / cuts
+    size = 0.06 * min(d, 3)
+    improve(problem, y, points, losses, rough=True, offsets=offsets, size=size, tolerance=COARSE * unit)
     if d <= 2:
         return points, losses
     estimate = solution(problem, y, _best(points, losses))[0]
     mirrors = np.array([_mirror_images(row, problem.ar) for row in np.nan_to_num(estimate)])
     found = np.zeros(mirrors.shape[:2])
-    improve(problem, y, mirrors, found, rough=True, size=unit, tolerance=0.05 * unit)
+    improve(problem, y, mirrors, found, rough=True, size=unit, tolerance=COARSE * unit)
     return np.hstack([points, mirrors]), np.hstack([losses, found])
 
 
