@@ -1,0 +1,88 @@
+"""The runner: start-up, scaling over jobs, overhead for a replication, and growth with size."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+import mcsim
+from mcsim.papers.paper import CONFIGS
+from scripts import bench_conditional, bench_moment
+from scripts.timing import Row, seconds
+
+
+def mean(data: Mapping[str, np.ndarray]) -> dict[str, float]:
+    return {"mu": data["y"].mean()}
+
+
+def by_hand(seed: np.random.SeedSequence) -> dict[str, float]:
+    return mean({"y": np.random.default_rng(seed).normal(size=100)})
+
+
+def command(*arguments: object, **environment: str) -> tuple[float, float]:
+    """The wall seconds and peak megabytes of the command line."""
+    began, words = time.perf_counter(), [sys.executable, "-m", "mcsim", *map(str, arguments)]
+    # A process inherits its parent's peak, so a small one stands between.
+    report = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); "
+    report += "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    peak = subprocess.check_output([sys.executable, "-c", report, *words], env=os.environ | environment)
+    return time.perf_counter() - began, int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def whole_run(study: Mapping[str, Any], n: int, replications: int) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "study.yaml")
+        path.write_text(json.dumps({**study, "grid": {"n": n}, "replications": replications}))
+        return command("run", path, "--out", Path(folder, "out"), "--jobs", 1)
+
+
+def measure() -> Iterator[Row]:
+    yield from _start_up()
+    jobs = [
+        seconds(lambda j=j: mcsim.run(bench_moment.STUDY, jobs=j, replications=60_000), 1) for j in (2, 1)
+    ]  # type: ignore[misc]
+    yield Row("Two jobs against one, 60,000 replications of the moment estimators", jobs[0], jobs[1], "s")
+
+    count, dgp = 100_000, {"y": {"distribution": "normal"}}
+    trivial = {"grid": {"n": 100}, "dgp": dgp, "estimators": {"mean": {"method": mean}}}
+    for j in (1, 2):
+        ours = seconds(lambda j=j: mcsim.run(trivial, jobs=j, replications=count))  # type: ignore[misc]
+        seeds = np.random.SeedSequence(0).spawn(count)
+        peer = seconds(lambda j=j, s=seeds: joblib.Parallel(j)(map(joblib.delayed(by_hand), s)), 1)  # type: ignore[misc]
+        title = f"A trivial Python estimator, {j} job(s), against a joblib loop"
+        yield Row(title, 1e6 * ours / count, 1e6 * peer / count, "µs")
+
+    linear, moment = bench_conditional.STUDY, bench_moment.STUDY
+    for title, study, n, replications in [
+        ("MDD and DL, 1 million result rows", linear, 50, 500_000),
+        ("MDD and DL, 10 million result rows", linear, 50, 5_000_000),
+        ("MDD and DL, n=100,000, 100 replications", linear, 100_000, 100),
+        ("Moment estimators, n=400, 10,000 replications", moment, 400, 10_000),
+        ("Moment estimators, ten times the n", moment, 4000, 10_000),
+        ("Moment estimators, ten times the replications", moment, 400, 100_000),
+    ]:
+        elapsed, megabytes = whole_run(study, n, replications)
+        yield Row(f"{title}, one job, peak {megabytes:.0f} MB", elapsed, unit="s")
+
+
+def _start_up() -> Iterator[Row]:
+    yield Row("`mcsim --help`", min(command("--help")[0] for _ in range(3)), unit="s")
+    with tempfile.TemporaryDirectory() as folder:
+        for state in ("cold", "warm"):
+            arguments = ("run", CONFIGS / "examples" / "starter.yaml", "--out", Path(folder, state))
+            yield Row(
+                f"The starter study, {state} cache", command(*arguments, MCSIM_CACHE_DIR=folder)[0], unit="s"
+            )
+        for state in ("cold", "warm"):
+            elapsed, _ = command(
+                "reproduce", "mdd", "--out", Path(folder, "mdd", state), MCSIM_CACHE_DIR=folder
+            )
+            yield Row(f"`mcsim reproduce mdd`, {state} cache", elapsed, unit="s")
