@@ -83,6 +83,9 @@ def complete(study: Study, store: Store, resources: Resources) -> int:
                         "Finished blocks are kept. Try --jobs 1."
                     ) from None
                 log.warning("A worker died; its block will be run again.")
+            except KeyboardInterrupt:
+                log.warning(f"Interrupted. Finished blocks are in {store.folder}; run again to resume.")
+                raise
     return lacking
 
 

@@ -15,7 +15,7 @@ from mcsim.study.grid import Label, points, title
 
 MAX_REPLICATIONS = 999_999_999
 Replications = Annotated[Whole, Field(ge=1, le=MAX_REPLICATIONS)]
-Text = Annotated[str, resolved(lambda value, scope: str(value) if isinstance(value, int | float) else value)]
+Text = Annotated[str, resolved(lambda value, scope: "" if value is None else str(value))]
 
 
 class Settings(Options):
