@@ -41,7 +41,9 @@ def dot(x: Array, y: Array) -> float:
 
 @step
 def is_zero(x: Array) -> bool:
-    for t in range(len(x)):  # noqa: SIM110 (numba has no generator expressions)
-        if x[t] != 0.0:
-            return False
-    return True
+    if x[len(x) - 1] != 0.0:
+        return False
+    size = 0.0
+    for t in range(len(x)):
+        size += abs(x[t])
+    return size == 0.0

@@ -1,6 +1,7 @@
 """A semiparametric estimator after Hafner and Rombouts (2007), built on the efficient score."""
 
 import math
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -32,7 +33,7 @@ class HafnerRombouts(SecondStage):
     def values(self, model: VolatilityModel, n: int) -> int:
         return 5 * model.moment_values(n)
 
-    def equation(self, data: Block, theta: Array) -> Equation:
+    def equations(self, data: Block, theta: Array) -> tuple[Equation, Equation]:
         first = _standardized(data.model, data.y, theta, self.derivative == "recursive")
         e, slopes = first[:, -1, 1:], first[:, :-1]
         average = slopes.mean(axis=3, keepdims=True)
@@ -45,12 +46,12 @@ class HafnerRombouts(SecondStage):
         origin = e[:, 0].min(axis=1) - MARGIN * bandwidth
         table = _tabulate(e[:, 0].copy(), origin, bandwidth, math.ceil(NODES * (1 / share + 2 * MARGIN)) + 1)
 
-        def terms(point: Array, rows: Array) -> Terms:
+        def terms(leave_out: float, point: Array, rows: Array) -> Terms:
             moments = _standardized(data.model, of_rows(data.y, rows), point, True)
-            scores = _scores(moments, table[rows], origin[rows], bandwidth[rows] / NODES)
+            scores = _scores(moments, table[rows], origin[rows], bandwidth[rows] / NODES, leave_out)
             return products(of_rows(instruments, rows), scores, 4)
 
-        return terms
+        return partial(terms, 0.0), partial(terms, 1.0)
 
 
 def _standardized(model: VolatilityModel, y: Array, theta: Array, recursive: bool) -> Array:
@@ -61,9 +62,12 @@ def _standardized(model: VolatilityModel, y: Array, theta: Array, recursive: boo
 
 @kernel
 def _tabulate(e: Array, origin: Array, bandwidth: Array, nodes: int) -> Array:
-    """l = -f'/f and its slope, for the kernel density f of each row of `e`: shape (replications, nodes, 2)."""
+    """Shape (replications, nodes, 3), for the kernel density f of each row of `e`.
+
+    The columns are l = -f'/f, its slope, and the part of the slope that a residual there owes to its own kernel.
+    """
     count, n = e.shape
-    table = np.empty((count, nodes, 2))
+    table = np.empty((count, nodes, 3))
     for r in range(count):
         x, inverse, nearest = e[r], 1.0 / bandwidth[r], 0.0
         for k in range(nodes):
@@ -82,16 +86,19 @@ def _tabulate(e: Array, origin: Array, bandwidth: Array, nodes: int) -> Array:
                 first * inverse,
                 (1.0 + first * first - second) * inverse * inverse,
             )
+            mass *= exp(-nearest)
+            table[r, k, 2] = inverse * inverse / (mass if mass > 1.0 else 1.0)
             nearest = 0.5 * second
     return table
 
 
 @kernel
-def _scores(moments: Array, table: Array, origin: Array, spacing: Array) -> Array:
+def _scores(moments: Array, table: Array, origin: Array, spacing: Array, leave_out: float) -> Array:
     """The residuals ((e l - 1) / sqrt(2), l, (e^2 - 1) / sqrt(2), e), laid out as standardized moments.
 
     l is a cubic between the nodes and linear beyond them, as a Gaussian kernel's is far out. The first two
     are centred: smoothing moves their means from zero, which would inflate the standard errors.
+    `leave_out` is 1 to remove each residual's own kernel from the slope, where it would shrink them.
     """
     count, layers, _, n = moments.shape
     last = table.shape[1] - 1
@@ -108,8 +115,9 @@ def _scores(moments: Array, table: Array, origin: Array, spacing: Array) -> Arra
             square, cube = 3.0 * rise - 2.0 * left - right, left + right - 2.0 * rise
             slope = left + s * (2.0 * square + 3.0 * s * cube)
             value = table[r, k, 0] + s * (left + s * (square + s * cube)) + (place - inside) * slope
-            level[0, t], slopes[0, t] = ROOT_HALF * e[t] * value, ROOT_HALF * (value + e[t] * slope / width)
-            level[1, t], slopes[1, t] = value, slope / width
+            slope = slope / width - leave_out * ((1.0 - s) * table[r, k, 2] + s * table[r, k + 1, 2])
+            level[0, t], slopes[0, t] = ROOT_HALF * e[t] * value, ROOT_HALF * (value + e[t] * slope)
+            level[1, t], slopes[1, t] = value, slope
             level[2, t], slopes[2, t] = moments[r, layers - 1, 0, t], 2.0 * ROOT_HALF * e[t]
             level[3, t], slopes[3, t] = e[t], 1.0
             scale_mean += level[0, t] / n

@@ -27,8 +27,8 @@ class SecondStage(Method):
     first_stage: Annotated[Qmle, resolved(Qmle.parse)] = Qmle.model_construct()
     """The options of the `qmle` to start from, such as {derivative: frozen}."""
 
-    def equation(self, data: Block, theta: Array) -> Equation:
-        """The equation with its weights fixed at `theta`."""
+    def equations(self, data: Block, theta: Array) -> tuple[Equation, Equation]:
+        """The equation with its weights fixed at `theta`: as it is solved, and as its sandwich needs it."""
         raise NotImplementedError
 
     def values(self, model: VolatilityModel, n: int) -> int:
@@ -36,7 +36,7 @@ class SecondStage(Method):
 
     def fit(self, data: Block) -> Fits:
         theta, covariance, status = (values.copy() for values in self.first_stage.estimate(data))
-        equation = self.equation(data, theta)
+        equation, inference = self.equations(data, theta)
         lower, upper = data.model.bounds(self.bounded)
         rows = np.flatnonzero(status < FIRST_FAILURE)
         if self.one_step:
@@ -46,10 +46,8 @@ class SecondStage(Method):
             point, found = solve(equation, np.clip(theta[rows], lower, upper), rows, lower, upper)
         on_bound = ((point <= lower) | (point >= upper)).any(axis=1)
         status[rows] = np.where(found, np.where(on_bound, BOUNDARY, OK), NO_ROOT)
-        theta[rows[found]], covariance[rows[found]] = (
-            point[found],
-            equation(point[found], rows[found]).sandwich(),
-        )
+        solved = rows[found]
+        theta[solved], covariance[solved] = point[found], inference(point[found], solved).sandwich()
         return data.report(Estimate(theta, covariance, status))
 
 

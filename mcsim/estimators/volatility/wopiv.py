@@ -17,7 +17,7 @@ class Wopiv(SecondStage):
     D its covariance matrix if the components of S^(-1/2) u are independent with constant moments.
     """
 
-    def equation(self, data: Block, theta: Array) -> Equation:
+    def equations(self, data: Block, theta: Array) -> tuple[Equation, Equation]:
         model, d = data.model, data.model.dimension
         instruments = model.moments(data.y, theta, self.derivative == "recursive")
         if d == 1:
@@ -33,7 +33,7 @@ class Wopiv(SecondStage):
             standardize(moments, of_rows(roots, rows), model.means)
             return products(of_rows(instruments, rows), moments, model.height)
 
-        return terms
+        return terms, terms
 
 
 @kernel

@@ -137,7 +137,11 @@ def wopiv_equation(model, y, first_stage, derivative="recursive"):
 
 
 def hr_equation(model, y, first_stage, share, derivative="recursive"):
-    """The summands of the efficient score, with the kernel density summed in full at every residual."""
+    """The summands of the efficient score, with the kernel density summed in full at every residual.
+
+    At a complex theta, each residual carries a kernel of full height along with it, so that its own adds nothing
+    to the slope.
+    """
 
     def residuals(theta):
         u, s = moments(model, y, theta)
@@ -154,7 +158,9 @@ def hr_equation(model, y, first_stage, share, derivative="recursive"):
     def summands(theta):
         e = residuals(theta)
         z = (e[:, None] - centres) / bandwidth
-        score = (z * np.exp(-z * z / 2)).sum(axis=1) / np.exp(-z * z / 2).sum(axis=1) / bandwidth
+        mass = np.exp(-z * z / 2).sum(axis=1)
+        score = (z * np.exp(-z * z / 2)).sum(axis=1) / mass / bandwidth
+        score = score - (e - e.real) / np.maximum(mass.real, 1) / bandwidth**2
         parts = [(location, score), (scale, e * score - 1)]
         adaptive = sum((w - w.mean(axis=0)) * (x - x.mean())[:, None] for w, x in parts)
         return adaptive + np.column_stack([e, e * e - 1]) @ projection
