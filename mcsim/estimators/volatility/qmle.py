@@ -77,7 +77,9 @@ def _assess(data: Block, rows: Array, theta: Array, criterion: Array, bounded: b
     lower, upper = data.model.bounds(bounded)
     status = np.where(((theta <= lower) | (theta >= upper)).any(axis=1), BOUNDARY, OK)
     covariance = data.model.likelihood(data.y, rows, theta)[1].sandwich()
-    return Estimate(theta, covariance, np.where(np.isfinite(criterion), status, NOT_CONVERGED))
+    # Without bounds, a search can end at a pole of the likelihood, where one variance tends to zero.
+    converged = np.isfinite(criterion) & (bounded | np.isfinite(covariance).all(axis=(1, 2)))
+    return Estimate(theta, covariance, np.where(converged, status, NOT_CONVERGED))
 
 
 def _frozen_root(data: Block, bounded: bool) -> Estimate:

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.signal import lfilter
 
-from mcsim.estimators.status import BOUNDARY, NO_ROOT, OK
+from mcsim.estimators.status import BOUNDARY, NO_ROOT, NO_STD_ERROR, NOT_CONVERGED, OK
 from mcsim.estimators.volatility.garch import Garch
 from mcsim.estimators.volatility.model import VolatilityModel
 from mcsim.options import Scope
@@ -96,6 +96,13 @@ def test_an_estimate_on_a_bound_is_kept_and_flagged():
     free = fit_arrays(MODEL, {"method": "qmle", "bounded": False}, series)
     assert (free.estimate[at_zero, 2] < 0).all()
     assert_allclose(free.estimate[~at_zero], fits.estimate[~at_zero], atol=1e-6)
+
+
+def test_a_pole_of_the_unbounded_likelihood_is_no_estimate():
+    series = simulate({"y": GARCH}, 100, 20)
+    status = fit_arrays({**MODEL, "p": 4, "q": 4}, {"method": "qmle", "bounded": False}, series).status
+    assert (status == NOT_CONVERGED).any()
+    assert (status != NO_STD_ERROR).all()
 
 
 def test_a_frozen_score_without_a_root_rests_on_a_bound():
