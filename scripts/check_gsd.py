@@ -63,7 +63,7 @@ def search() -> Iterator[Figure]:
                 same[lags] += list((found == brute_force(problem, y)[:, :SPLIT]).all(axis=1))
         for lags, agreed in same.items():
             what = f"{family}: split as by brute force with {lags} lags ({sum(agreed)} of {len(agreed)})"
-            yield Figure(what, float(np.mean(agreed)), 0.98 if lags == 10 else 0.95, 1)
+            yield Figure(what, float(np.mean(agreed)), 0.98, 1)
 
 
 def brute_force(problem: Problem, y: Array) -> Array:

@@ -115,13 +115,11 @@ class ARMA(Process):
             raise InputError(
                 "a root is too near the unit circle for the default burn-in. Set `burn_in`.", ar.key
             )
-        for root in ma.roots[ma.roots != 0]:
-            if np.any(np.abs(ar.roots - root) <= SAME * abs(root)) or (ar.key == "ar" and _has(ar, root)):
-                raise InputError(
-                    f"the AR and MA polynomials share the root {_show(root)}, which cancels. Remove it from "
-                    "both.",
-                    ma.key,
-                )
+        for one, other in ((ar, ma), (ma, ar)):
+            for root in one.roots[one.roots != 0]:
+                if _has(other, root):
+                    message = f"the AR and MA polynomials share the root {_show(root)}, which cancels."
+                    raise InputError(f"{message} Remove it from both.", ma.key)
         return self
 
 
@@ -143,7 +141,7 @@ def _side(name: str, coefficients: list[float], written: tuple[tuple[float, floa
     side = Side(key, polynomial, roots if written else roots_of(polynomial))
     for root in side.roots:
         nearest = cmath.rect(1, cmath.phase(root))
-        if abs(abs(root) - 1) <= SAME or (not written and _has(side, nearest)):
+        if _has(side, nearest):
             cure = (
                 "there is no stationary solution. For an integrated series use `process: ar` with `start: 0`"
                 if name == "ar"
@@ -154,7 +152,11 @@ def _side(name: str, coefficients: list[float], written: tuple[tuple[float, floa
 
 
 def _has(side: Side, root: complex) -> bool:
-    """Whether the polynomial vanishes at a root. This also finds repeated roots, which rounding scatters."""
+    """Whether this is a root. Rounding scatters repeated roots found from coefficients, so those are evaluated."""
+    if np.any(np.abs(side.roots - root) <= SAME * abs(root)):
+        return True
+    if side.key.endswith("_roots"):
+        return False
     terms, x = (side.polynomial, root) if abs(root) <= 1 else (side.polynomial[::-1], 1 / root)
     return bool(abs(np.polyval(terms, x)) < 1e-14 * np.polyval(np.abs(terms), abs(x)))
 

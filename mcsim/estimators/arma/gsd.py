@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from mcsim.errors import InputError
+from mcsim.errors import InputError, shorten
 from mcsim.estimators.arma.model import Arma, ArmaMethod, Block
 from mcsim.estimators.arma.problem import MAX_PARAMETERS, Problem
 from mcsim.estimators.arma.residuals import solution
@@ -13,9 +13,13 @@ from mcsim.estimators.arma.search import minimise
 from mcsim.estimators.arma.variance import std_errors
 from mcsim.estimators.fits import Fits
 from mcsim.estimators.status import BOUNDARY, OK
-from mcsim.options import Number, Whole, resolved
+from mcsim.options import Number, Scope, Whole, resolved
 
-Lags = Annotated[Whole | None, resolved(lambda value, scope: None if value == "all" else value)]
+
+def _lags(value: Any, scope: Scope) -> Any:
+    if isinstance(value, str) and value.isidentifier() and value not in (*scope.numbers, "all"):
+        raise InputError(f"expected a whole number or `all`, found {shorten(value)}.")
+    return None if value == "all" else value
 
 
 class Gsd(ArmaMethod):
@@ -26,7 +30,7 @@ class Gsd(ArmaMethod):
 
     weighting: Literal["normal", "empirical"] = "normal"
     """The law W over which the distance is integrated: standard normal, or that of the residuals."""
-    lags: Lags = 10
+    lags: Annotated[Whole | None, resolved(_lags)] = 10
     """The last lag in the loss, or `all`. Lag j has weight 1 / j^2, so late lags matter little."""
     smoothing: Annotated[Number, Field(ge=0, le=10)] = 0.0
     """Above zero, a logistic cdf of this bandwidth, in residual standard deviations, replaces the indicator."""
@@ -46,14 +50,14 @@ class Gsd(ArmaMethod):
 
     def values(self, model: Any, n: int) -> int:
         count = model.ar + model.ma
-        return 5 * n + 4 * count * (count * self._lags(n) + 2**count)
+        return 5 * n + 4 * count * (count * self._last_lag(n) + 2**count)
 
     def problem(self, model: Arma, n: int) -> Problem:
         return Problem.of(
             n,
             model.ar,
             model.ma,
-            lags=self._lags(n),
+            lags=self._last_lag(n),
             centred=model.demean,
             empirical=self.weighting == "empirical",
             smoothing=self.smoothing,
@@ -68,5 +72,5 @@ class Gsd(ArmaMethod):
         errors = std_errors(problem, residuals, derivatives)
         return data.report(estimate, errors, np.where(on_bound, BOUNDARY, OK))
 
-    def _lags(self, n: int) -> int:
+    def _last_lag(self, n: int) -> int:
         return min(self.lags or n, n - 2)  # a window of one pair has no covariance

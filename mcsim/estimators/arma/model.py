@@ -14,14 +14,21 @@ from mcsim.dgp.sample import Sample
 from mcsim.errors import InputError
 from mcsim.estimators.base import Method, Model, Series
 from mcsim.estimators.fits import Fits, Kind
-from mcsim.estimators.status import DEGENERATE
+from mcsim.estimators.status import DEGENERATE, OK, OVERFLOW
 from mcsim.formula.tree import Expr, Ref
 from mcsim.numerics.jit import Array
 from mcsim.numerics.polynomials import roots_of
-from mcsim.options import Whole
+from mcsim.options import Scope, Whole, resolved
 from mcsim.registry import Registry
 
-Order = Annotated[Whole, Field(ge=0, le=MAX_ORDER)]
+
+def _order(value: Any, scope: Scope) -> Any:
+    if isinstance(value, list):
+        raise InputError("a model takes the order, as in `ar: 2`; coefficients belong to the process.")
+    return value
+
+
+Order = Annotated[Whole, Field(ge=0, le=MAX_ORDER), resolved(_order)]
 
 
 class Arma(Model):
@@ -79,12 +86,13 @@ class Arma(Model):
 
     def prepare(self, sample: Sample) -> "Block":
         y = sample.columns(self.series)[:, 0]
+        status = np.where(np.isfinite(y).all(axis=1), OK, OVERFLOW)  # a formula such as log(y) can fail
         y /= np.abs(y).max(axis=1, keepdims=True)
-        constant = ~(np.ptp(y, axis=1) > 1e-14)
-        y[constant] = 0.0
+        status[(status == OK) & ~(np.ptp(y, axis=1) > 1e-14)] = DEGENERATE
+        y[status != OK] = 0.0
         if self.demean:
             y -= y.mean(axis=1, keepdims=True)
-        return Block(self, y, constant)
+        return Block(self, y, status)
 
     def diagnostics(self, coefficients: Array) -> dict[str, Array]:
         """The roots of each row of coefficients, and how many lie outside the unit circle."""
@@ -111,15 +119,15 @@ class Arma(Model):
 
 @dataclass(frozen=True)
 class Block:
-    """The series of each replication, in units of its largest value, and which of them are constant."""
+    """The series of each replication, in units of its largest value, and the status of any that cannot be fitted."""
 
     model: Arma
     y: Array
-    constant: Array
+    status: Array
 
     def report(self, estimate: Array, std_error: Array, status: Array) -> Fits:
         """The coefficients with their diagnostics."""
-        status = np.where(self.constant, DEGENERATE, status)
+        status = np.where(self.status == OK, status, self.status)
         fits = Fits.of(self.model.parameter_names, estimate, std_error, status)
         for name, values in self.model.diagnostics(np.nan_to_num(fits.estimate)).items():
             fits = fits.adding(name, values)

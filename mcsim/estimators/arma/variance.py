@@ -23,7 +23,7 @@ def std_errors(problem: Problem, z: Array, derivatives: Array) -> Array:
     n, ordered = problem.n, np.sort(z, axis=1)
     quantiles = ordered[:, (2 * np.arange(NODES) + 1) * n // (2 * NODES)]
     nodes = quantiles if problem.empirical else np.broadcast_to(normal_nodes(NODES), quantiles.shape)
-    spread = (ordered[:, 3 * n // 4] - ordered[:, n // 4]) / 1.349
+    spread = (ordered[:, n - 1 - n // 4] - ordered[:, n // 4]) / 1.349
     bandwidth = 0.9 * np.where(spread > 0, np.minimum(spread, 1), 1) * n**-0.2  # Silverman's rule
     moments = np.zeros((len(z), 2, 3))
     _moments(z, np.array(nodes, order="C"), bandwidth, problem.smoothing, np.empty((4, n)), moments)

@@ -57,7 +57,7 @@ def std_errors(y, ar, ma, weighting, lags, h=0.0, count=256):
     if h:
         c, f = special.expit(gap / h), stats.logistic.pdf(gap, scale=h).mean(axis=0)
     else:
-        low, high = np.sort(z)[[n // 4, 3 * n // 4]]
+        low, high = np.sort(z)[[n // 4, -1 - n // 4]]
         width = 0.9 * min(1, (high - low) / 1.349) * n**-0.2
         c, f = 1.0 * (gap >= 0), stats.norm.pdf(gap, scale=width).mean(axis=0)
     c -= c.mean(axis=0)
