@@ -4,7 +4,11 @@ import mcsim
 from tests.helpers import ROOT
 
 # From the top. A module imports only from its own entry and from those after it.
-LAYERS = ["__main__", "__init__", "cli", "schema", "catalogue", "reporting", "papers", "inspecting", "fitting", "running", "report", "data", "summary", "runner", "study", "estimators", "dgp", "plugins", "options", "formula", "numerics", "digests", "registry", "files", "errors", "version"]
+LAYERS = [
+    *("__main__", "__init__", "cli", "schema", "catalogue", "reporting", "papers", "inspecting", "fitting"),
+    *("running", "report", "data", "summary", "runner", "study", "estimators", "dgp", "plugins", "options"),
+    *("formula", "numerics", "digests", "registry", "files", "errors", "version"),
+]
 
 
 def test_imports_run_one_way():

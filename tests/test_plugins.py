@@ -180,5 +180,5 @@ def test_a_file_plugin_travels_with_its_neighbours(tmp_path):
     (tmp_path / "own_tools/inner.py").write_text("value = 43\n")
     assert Plugin("main.py:f", {}, Scope(folder=tmp_path)).function(None) == 43
     assert pickle.loads(sent).function(None) == 42
-    with pytest.raises(mcsim.McsimError, match="unknown function 'g'.*Allowed here: f"):
+    with pytest.raises(mcsim.McsimError, match=r"unknown function 'g'.*Allowed here: f"):
         Plugin("main.py:g", {}, Scope(folder=tmp_path))

@@ -66,7 +66,7 @@ def test_anything_else_is_refused(text):
 
 
 def test_the_nearest_name_is_offered():
-    with pytest.raises(InputError, match="'thetta'. Did you mean 'theta'"):
+    with pytest.raises(InputError, match=r"'thetta'\. Did you mean 'theta'"):
         parse("thetta * x", {"theta": 1}, ["x"])
     with pytest.raises(InputError, match="Did you mean 'sqrt'"):
         parse("sqr(2)", {})

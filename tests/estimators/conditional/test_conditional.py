@@ -189,8 +189,8 @@ def test_units_do_not_matter(unit, search):
 
 def test_an_undefined_formula_is_a_status():
     x, _, e, _ = draws(12)
-    for residual, given in (("y - b * log(x)", "x"), ("y - b * x", "log(x)"), ("y - sqrt(b * x)", "x")):
-        fits = fit_arrays(model(residual, {"b": {"bounds": [1, 2]}}, given), "dl", {"x": x, "y": e})
+    for residual, variable in (("y - b * log(x)", "x"), ("y - b * x", "log(x)"), ("y - sqrt(b * x)", "x")):
+        fits = fit_arrays(model(residual, {"b": {"bounds": [1, 2]}}, variable), "dl", {"x": x, "y": e})
         assert fits.status.item() == status.NOT_FINITE
 
 
