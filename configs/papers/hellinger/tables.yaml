@@ -43,4 +43,5 @@ drop_together: true
 statistics:
   - rmse
   - {statistic: tail_probability, threshold: where(n == 100, 1, 0.5)}
-  - {statistic: failure_rate, scale: 100, name: failed_percent}
+  - {statistic: status_rate, status: outside_hull, scale: 100, name: failed_percent}
+table: {panels: [statistic, n, M], rows: [c, noise], columns: [estimator]}

@@ -14,6 +14,7 @@ import numpy as np
 from mcsim.estimators.status import NOT_FINITE, OK, SINGULAR
 from mcsim.numerics.jit import Array, step
 from mcsim.numerics.linalg import cholesky
+from mcsim.numerics.rows import dot, total
 
 # Moments are separated first if the part of one that the others do not explain is below this share.
 NEARLY_DEPENDENT = 1e-5
@@ -90,14 +91,12 @@ def keep_blocks(work: Work, length: int, spacing: int) -> tuple[int, int]:
 def _sum_windows(values: Array, i: int, length: int, centre: bool, scratch: Array, out: Array) -> float:
     """Fill row `i` of `out`, and return the mean of that of `values`."""
     n, row = values.shape[1], values[i]
-    total = 0.0
-    for t in range(n):
-        total += row[t]
-    shift = total / n if centre else 0.0
+    shift, whole = total(row) / n if centre else 0.0, 0.0
     padded, source = scratch[0], scratch[0]
     target = out[i] if length == 1 else padded[length - 1 :]
     for t in range(n):
         target[t] = row[t] - shift
+        whole += row[t]
     bit = 1
     while 2 * bit <= length:
         bit *= 2
@@ -113,7 +112,7 @@ def _sum_windows(values: Array, i: int, length: int, centre: bool, scratch: Arra
             for t in range(n + 2 * length - 1 - width):
                 target[t] = source[t] + later[t]
         source, turn = target, 3 - turn
-    return total / n
+    return whole / n
 
 
 @step
@@ -121,12 +120,9 @@ def _covariance(windows: Array, divisor: int, factor: Array, strict: bool) -> in
     m = len(factor)
     for a in range(m):
         for b in range(a + 1):
-            total = 0.0
-            for t in range(windows.shape[1]):
-                total += windows[a, t] * windows[b, t]
-            if not abs(total) < math.inf:
+            factor[a, b] = dot(windows[a], windows[b]) / divisor
+            if not abs(factor[a, b]) < math.inf:
                 return NOT_FINITE
-            factor[a, b] = total / divisor
     if not cholesky(factor):
         return SINGULAR
     for a in range(m if strict else 0):

@@ -50,6 +50,8 @@ class Updated(MomentCriterion):
         The criterion over its quadratic approximation, gbar' S^-1 gbar.
     obstacle
         For each replication, the status to report if the criterion is nowhere finite.
+    doubt
+        For each replication, the lowest value that the criterion may have where it could not be found.
     """
 
     def __init__(self, data: Data, kind: int, blocking: Blocking) -> None:
@@ -58,27 +60,35 @@ class Updated(MomentCriterion):
         self.blocking = blocking
         self.scale = 1.0 if kind == CUE else blocking.length / (4 if kind == MHDE else 2)
         self.obstacle = np.full(len(data.rows), NOT_FINITE)
+        self.doubt = np.full(len(data.rows), np.inf)
         self._multipliers = np.zeros((len(data.rows), data.m))
 
     def at(self, theta: Array, rows: Array, derivatives: bool = True) -> Evaluation:
         found = self.data.evaluate(self.kind, self.blocking, theta, rows, self._multipliers, derivatives)
         self._note(rows, found.status)
-        return found
+        return found._replace(value=self._certain(found.value[:, None], rows)[:, 0])
 
     def value(self, theta: Array, rows: Array) -> Array:
-        return defined(self.at(theta, rows, derivatives=False).value)
+        return self.at(theta, rows, derivatives=False).value
 
     def slopes(self, theta: Array, rows: Array) -> Slopes:
         found = self.at(theta, rows)
         information = product(found.whitened.transpose(0, 2, 1), found.whitened)
-        return Slopes(defined(found.value), found.gradient, 2 * self.scale * information)
+        return Slopes(found.value, found.gradient, 2 * self.scale * information)
 
     def scan(self, points: Array, rows: Array) -> tuple[Array, Array]:
         found = self.data.scan(self.blocking, points, rows, self.kind)
-        values = defined(found.values[self.kind])
+        values = self._certain(found.values[self.kind], rows)
         self._multipliers[rows] = found.multipliers[self.kind]
         self._note(rows, found.status[self.kind])
         return values, np.full(len(rows), np.inf) if self.kind == CUE else SLACK * values.min(axis=1) + MARGIN
+
+    def _certain(self, values: Array, rows: Array) -> Array:
+        """Make the values that the solver gave up on infinite, and remember their lower bounds."""
+        unknown = values <= -1
+        if unknown.any():
+            np.minimum.at(self.doubt, rows, np.where(unknown, -1 - values, np.inf).min(axis=1))
+        return np.where(unknown, np.inf, defined(values))
 
     def _note(self, rows: Array, status: Array) -> None:
         telling = (status != OK) & (status != NOT_FINITE) & (self.obstacle[rows] != OUTSIDE_HULL)

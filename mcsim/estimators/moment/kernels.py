@@ -120,7 +120,7 @@ def scan(
                 values[kind, i, p] = value
                 if status[kind, i] != OUTSIDE_HULL:
                     status[kind, i] = reason if reason == OUTSIDE_HULL else min(status[kind, i], reason)
-                if value < lowest[kind]:
+                if 0 <= value < lowest[kind]:
                     lowest[kind] = value
                     for a in range(m):
                         best[kind, i, a] = starts[kind, a]
@@ -166,8 +166,8 @@ def _likelihood(
         for b in range(a + 1, m):
             lam[a] -= work.transform[b, a] * lam[b]
     value = maximise(kind, work.windows, first, count, lam, enough, inner)
-    if not value < math.inf:
-        return math.inf, OUTSIDE_HULL if value == math.inf else NOT_CONVERGED
+    if value < 0 or value == math.inf:
+        return value, NOT_CONVERGED if value < 0 else OUTSIDE_HULL
     for a in range(m):
         start[a] = 0.0
         for b in range(a, m):

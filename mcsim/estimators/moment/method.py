@@ -13,7 +13,7 @@ from mcsim.estimators.moment.criteria import FixedWeight, Updated
 from mcsim.estimators.moment.kernels import CUE
 from mcsim.estimators.moment.model import Data, Evaluation, Moment
 from mcsim.estimators.search import GLOBAL, Global, Problem, Search, SearchOption, outcome
-from mcsim.estimators.status import FIRST_FAILURE, NOT_IDENTIFIED, OK, SINGULAR
+from mcsim.estimators.status import FIRST_FAILURE, NOT_CONVERGED, NOT_IDENTIFIED, OK, SINGULAR
 from mcsim.numerics.criterion import Minimum
 from mcsim.numerics.jit import Array
 from mcsim.numerics.linalg import generalised_inverse, moved_by, product, times
@@ -57,6 +57,7 @@ class MomentMethod(Method):
         found = self.search.minimise(problem)
         status = outcome(found, model.bounds)
         status[np.isinf(found.value)] = criterion.obstacle[np.isinf(found.value), None]
+        status[criterion.doubt < found.value * (1 - 1e-9)] = NOT_CONVERGED
         return self.report(data, found._replace(value=found.value / criterion.scale), status)
 
     def report(self, data: Data, found: Minimum, status: Array) -> Fits:

@@ -5,160 +5,170 @@ multiplier gives a lower bound, and a scan can leave a point as soon as that bou
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from mcsim.estimators.moment.blocks import aligned
 from mcsim.numerics.jit import Array, step
 from mcsim.numerics.linalg import cholesky, cholesky_solve
+from mcsim.numerics.rows import add, dot, fill
 from mcsim.numerics.vectormath import exp, log
 
 EL, ET, MHDE = 0, 1, 2
-MAX_STEPS = 1000
+MAX_STEPS = 3000
+SLOW_STEPS = 3  # in a row, after which the solver strides on
+IDLE_STEPS = 25  # without a gain, after which it gives up
 # Newton's method converges quadratically, so adding half of so small a decrement leaves only rounding.
 SMALL_DECREMENT = 1e-10
 SMALL_MOMENT = 1e-4
+IMPOSSIBLE = 1e12  # more than any count of blocks
 
 
 class Inner(NamedTuple):
-    rows: Array  # (4, blocks): u, rho'(u), -rho''(u), and a product of those
-    hessian: Array  # (m, m)
-    vectors: Array  # (3, m): the gradient, the step, and a trial multiplier
+    rows: Array  # (3, blocks): the part of u from the third moment on, rho'(u), and -rho''(u)
+    hessian: Array  # (m + 1, m + 1), so that there are always two rows; the same for `vectors`
+    vectors: Array  # (3, m + 1): the gradient, the step, and a trial multiplier
 
     @classmethod
     def make(cls, m: int, n: int) -> "Inner":
-        return cls(aligned((4, n + -n % 8)), aligned((m, m)), aligned((3, m)))
+        return cls(aligned((3, n + -n % 8)), aligned((m + 1, m + 1)), aligned((3, m + 1)))
 
 
 @step
 def maximise(kind: int, phi: Array, first: int, count: int, lam: Array, enough: float, inner: Inner) -> float:
     """The maximum, or a lower bound above `enough`; infinite if zero is outside the blocks' convex hull.
 
-    The blocks are `count` columns of `phi` from `first`. `lam` holds the start and receives the result.
+    Where floating point cannot find the maximum, it returns -1 minus the best lower bound. The blocks are
+    `count` columns of `phi` from `first`. `lam` holds the start and receives the result.
     """
-    rows, (gradient, direction, trial) = inner.rows, (inner.vectors[0], inner.vectors[1], inner.vectors[2])
-    m, first, warm = len(lam), max(first, 0), True
-    value = _objective(kind, phi, first, count, lam, rows)
+    m = len(lam)
+    gradient, direction, trial = inner.vectors[0], inner.vectors[1], inner.vectors[2]
+    value, decrement, size, slow, warm = 0.0, 0.0, 1.0, 0, True
+    bound, earlier, idle = 0.0, 0.0, 0
+    for a in range(m):  # the start is tried as a step from zero
+        direction[a], lam[a] = lam[a], 0.0
     for _ in range(MAX_STEPS):
-        if warm and not value > 0:  # a start from elsewhere is pulled in, and then given up
-            for attempt in range(3):
-                for a in range(m):
-                    lam[a] *= 0.6 if attempt < 2 else 0.0
-                value = _objective(kind, phi, first, count, lam, rows)
-                if value > 0:
-                    break
-            warm = value > 0
-        if value > enough or value == math.inf:
-            return value
-        decrement = _newton(kind, phi, first, count, inner)
-        if decrement < SMALL_DECREMENT and _balanced(phi, first, count, rows, gradient):
-            for a in range(m):
-                lam[a] += direction[a]
-            return max(value + decrement / 2, 0.0)
-        size, reached = 1.0, -math.inf
-        while decrement >= 0 and size > 1e-30:
-            for a in range(m):
-                trial[a] = lam[a] + size * direction[a]
-            reached = _objective(kind, phi, first, count, trial, rows)
-            if reached >= value + 1e-4 * size * decrement - 1e-15:
-                break
-            size, reached = size * 0.4, -math.inf
-        if reached == -math.inf:  # stalled: start afresh if this was a warm start
-            if not warm:
-                break
-            for a in range(m):
-                lam[a] = 0.0
-            reached = 0.0
-        else:
+        for a in range(m):
+            trial[a] = lam[a] + size * direction[a]
+        reached = _objective(kind, phi, first, count, trial, m, inner)
+        if reached >= value + (1e-4 * size * decrement if size <= 1 else 0.0) - 1e-15:
+            value = reached
             for a in range(m):
                 lam[a] = trial[a]
-        value = reached
-    return math.nan
+            if value > enough or value == math.inf:
+                return value
+            if slow >= SLOW_STEPS and size >= 1:  # a huge block keeps Newton's steps short: stride on
+                size *= 4
+                continue
+            before, decrement, size = decrement, _newton(phi, first, count, m, inner), 1.0
+            slow = slow + 1 if decrement > 0.2 * before else 0
+            if decrement < SMALL_DECREMENT and _balanced(phi, first, count, inner.rows[1], gradient, m):
+                for a in range(m):
+                    lam[a] += direction[a]
+                return max(value + decrement / 2, 0.0)
+            bound, idle = max(bound, value), idle + 1 if value < bound + 1e-12 else 0
+            if decrement >= 0 and idle < IDLE_STEPS:
+                continue
+        elif size > 1:  # one stride too far: take the derivatives where the last ended
+            size, slow = 0.0, 0
+            continue
+        elif size > (1e-30 if decrement else 0.4):
+            size *= 0.4 if decrement else 0.6
+            continue
+        if not warm:  # stalled, also from zero
+            break
+        for a in range(m):
+            lam[a] = 0.0
+        value, decrement, size, slow, warm = 0.0, 0.0, 0.0, 0, False
+        earlier, bound, idle = bound, 0.0, 0
+    return -1 - max(bound, earlier)
 
 
 @step
-def _objective(kind: int, phi: Array, first: int, count: int, lam: Array, rows: Array) -> float:
-    """Mean rho(u), with u left in row 0. It is +inf if no u is negative, which proves zero outside the hull."""
-    first, a = max(first, 0), len(lam) % 2
-    start = lam[0] if a else 0.0
-    if a or len(lam) > 2:
-        for j in range(count):
-            rows[0, j] = start * phi[0, first + j]
-    while a < len(lam):  # two moments in each pass
-        one, two, keep = lam[a], lam[a + 1], len(lam) > 2
-        for j in range(count):
-            rows[0, j] = (rows[0, j] if keep else 0.0) + one * phi[a, first + j] + two * phi[a + 1, first + j]
-        a += 2
-    negative, positive, impossible, total = 0, 0, 0, 0.0
-    for j in range(count):
-        negative += rows[0, j] < 0
-        positive += rows[0, j] > 0
-        impossible += not rows[0, j] > -1
-    if impossible and kind != ET:
-        return -math.inf
-    if positive and not negative:
-        return math.inf
-    if kind == ET:
-        for j in range(count):
-            rows[1, j] = exp(-rows[0, j])
-            total += 1 - rows[1, j]
-    elif kind == MHDE:
-        for j in range(count):
-            rows[3, j] = 1 / (1 + rows[0, j])
-            total += rows[0, j] * rows[3, j]
-    else:
-        product = 1.0
-        for j in range(count):
-            product *= 1 + rows[0, j]
-        if 1e-100 < product < 1e200:
-            return log(product) / count
-        for j in range(count):
-            total += log(1 + rows[0, j])
-    return total / count if total == total else -math.inf
-
-
-@step
-def _newton(kind: int, phi: Array, first: int, count: int, inner: Inner) -> float:
-    """The gradient and Newton step at the last `_objective`. Returns their product; NaN if singular."""
-    rows, hessian, vectors = inner
-    m, first = len(hessian), max(first, 0)
+def _objective(kind: int, phi: Array, first: int, count: int, lam: Array, m: int, inner: Inner) -> float:
+    """Mean rho(u). It is +inf if no u is negative, which proves zero outside the hull."""
+    rest, stop = inner.rows[0, :count], first + count
+    if m > 2:
+        fill(rest, 0.0)
+        for a in range(2, m):
+            add(rest, lam[a], phi[a, first:stop])
+    x, y, two = phi[0, first:stop], phi[min(m - 1, 1), first:stop], lam[1] if m > 1 else 0.0
     if kind == EL:
-        for j in range(count):
-            rows[1, j] = 1 / (1 + rows[0, j])
-            rows[2, j] = rows[1, j] ** 2
-    elif kind == MHDE:
-        for j in range(count):
-            rows[1, j] = rows[3, j] ** 2
-            rows[2, j] = 2 * rows[1, j] * rows[3, j]
-    bend = 1 if kind == ET else 2
-    for a in range(m):
-        slope, square = 0.0, 0.0
-        for j in range(count):
-            slope += rows[1, j] * phi[a, first + j]
-            square += rows[bend, j] * phi[a, first + j] ** 2
-        vectors[0, a] = vectors[1, a] = slope / count
-        hessian[a, a] = square / count * (1 + 1e-11)  # stays solvable where one block outweighs the rest
-        for b in range(a):
-            total = 0.0
+        value, negative = _pass_el(x, y, lam[0], two, inner)
+        if 1e-100 < value < 1e200:
+            value = math.log(value)
+        elif negative < IMPOSSIBLE:  # the product left the range of floating point
+            value = 0.0
             for j in range(count):
-                total += rows[bend, j] * phi[a, first + j] * phi[b, first + j]
-            hessian[a, b] = total / count
-    if not cholesky(hessian):
-        return math.nan
-    cholesky_solve(hessian, vectors[1])
-    decrement = 0.0
-    for a in range(m):
-        decrement += vectors[0, a] * vectors[1, a]
-    return decrement
+                value -= log(inner.rows[1, j])
+    elif kind == ET:
+        value, negative = _pass_et(x, y, lam[0], two, inner)
+    else:
+        value, negative = _pass_mhde(x, y, lam[0], two, inner)
+    if (negative >= IMPOSSIBLE and kind != ET) or value != value:
+        return -math.inf
+    return math.inf if value > 0 and not negative else value / count
+
+
+def _make_pass(kind: int) -> Callable[[Array, Array, float, float, Inner], tuple[float, float]]:
+    """One loop for the sum of rho (for EL, the product of 1 + u) and the derivatives in two moments."""
+
+    def run(x: Array, y: Array, one: float, two: float, inner: Inner) -> tuple[float, float]:
+        rest, slopes, bends = inner.rows[0], inner.rows[1], inner.rows[2]
+        value, negative = 1.0 if kind == EL else 0.0, 0.0
+        gx = gy = hxx = hxy = hyy = 0.0
+        for j in range(len(x)):
+            u = rest[j] + one * x[j] + two * y[j]
+            negative += (1.0 if u > -1 else IMPOSSIBLE) if u < 0 else 0.0
+            base = exp(-u) if kind == ET else 1 / (1 + u)
+            slope = base * base if kind == MHDE else base
+            bend = base if kind == ET else slope * base * (2 if kind == MHDE else 1)
+            if kind == EL:
+                value *= 1 + u
+            else:
+                value += 1 - base if kind == ET else u * base
+            gx, gy = gx + slope * x[j], gy + slope * y[j]
+            hxx, hxy, hyy = hxx + bend * x[j] * x[j], hxy + bend * x[j] * y[j], hyy + bend * y[j] * y[j]
+            slopes[j], bends[j] = slope, bend
+        inner.vectors[0, 0], inner.vectors[0, 1] = gx, gy
+        inner.hessian[0, 0], inner.hessian[1, 0], inner.hessian[1, 1] = hxx, hxy, hyy
+        return value, negative
+
+    run.__qualname__ += str(kind)  # numba tells compiled functions apart by name
+    return step(run)
+
+
+_pass_el, _pass_et, _pass_mhde = map(_make_pass, (EL, ET, MHDE))
 
 
 @step
-def _balanced(phi: Array, first: int, count: int, rows: Array, gradient: Array) -> bool:
+def _newton(phi: Array, first: int, count: int, m: int, inner: Inner) -> float:
+    """Complete the derivatives of the last `_objective`, and find the step. NaN if there is none."""
+    rows, hessian, vectors = inner
+    for a in range(m):
+        x = phi[a, first : first + count]
+        if a >= 2:
+            vectors[0, a] = dot(x, rows[1])
+            for b in range(a + 1):
+                y, total = phi[b, first : first + count], 0.0
+                for j in range(count):
+                    total += rows[2, j] * x[j] * y[j]
+                hessian[a, b] = total
+        vectors[1, a] = vectors[0, a]
+        hessian[a, a] *= 1 + 1e-11  # stays solvable where one block outweighs the rest
+    if not cholesky(hessian[:m]):
+        return math.nan
+    cholesky_solve(hessian, vectors[1, :m])
+    return dot(vectors[1, :m], vectors[0]) / count
+
+
+@step
+def _balanced(phi: Array, first: int, count: int, slopes: Array, gradient: Array, m: int) -> bool:
     """Whether the weighted moments cancel. A huge block can make the decrement tiny long before they do."""
-    first = max(first, 0)
-    for a in range(len(gradient)):
-        total = 0.0
+    for a in range(m):
+        x, total = phi[a, first : first + count], 0.0
         for j in range(count):
-            total += rows[1, j] * abs(phi[a, first + j])
-        if abs(gradient[a]) > SMALL_MOMENT * total / count:
+            total += slopes[j] * abs(x[j])
+        if abs(gradient[a]) > SMALL_MOMENT * total:
             return False
     return True
