@@ -15,9 +15,9 @@ from mcsim.numerics.rows import add, dot, fill
 from mcsim.numerics.vectormath import exp, log
 
 EL, ET, MHDE = 0, 1, 2
-MAX_STEPS = 3000
+MAX_STEPS = 600  # under ET a block of size e^k takes k steps, and the moments overflow near k = 350
 SLOW_STEPS = 3  # in a row, after which the solver strides on
-IDLE_STEPS = 25  # without a gain, after which it gives up
+IDLE_STEPS = 25  # shortened and without a gain, after which it gives up
 # Newton's method converges quadratically, so adding half of so small a decrement leaves only rounding.
 SMALL_DECREMENT = 1e-10
 SMALL_MOMENT = 1e-4
@@ -57,16 +57,17 @@ def maximise(kind: int, phi: Array, first: int, count: int, lam: Array, enough: 
                 lam[a] = trial[a]
             if value > enough or value == math.inf:
                 return value
-            if slow >= SLOW_STEPS and size >= 1:  # a huge block keeps Newton's steps short: stride on
+            # A huge block keeps Newton's steps short: stride on. Under ET it would vanish from the Hessian.
+            if slow >= SLOW_STEPS and size >= 1 and kind != ET:
                 size *= 4
                 continue
+            bound, idle = max(bound, value), idle + (size < 1) if value < bound + 1e-12 else 0
             before, decrement, size = decrement, _newton(phi, first, count, m, inner), 1.0
             slow = slow + 1 if decrement > 0.2 * before else 0
             if decrement < SMALL_DECREMENT and _balanced(phi, first, count, inner.rows[1], gradient, m):
                 for a in range(m):
                     lam[a] += direction[a]
                 return max(value + decrement / 2, 0.0)
-            bound, idle = max(bound, value), idle + 1 if value < bound + 1e-12 else 0
             if decrement >= 0 and idle < IDLE_STEPS:
                 continue
         elif size > 1:  # one stride too far: take the derivatives where the last ended

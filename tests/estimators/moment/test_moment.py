@@ -192,7 +192,7 @@ def exact_criterion(method, theta, x, z, length):
 
 
 @pytest.mark.parametrize("method", ["cue", *plain.RHO])
-@pytest.mark.parametrize("seed", [0, 2])
+@pytest.mark.parametrize("seed", range(4))
 def test_a_residual_near_e50_gives_the_right_value(method, seed):
     x, z = (values[0] for values in sample(seed, 60).values())
     x[20] = -17
