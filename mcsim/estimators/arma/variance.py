@@ -36,7 +36,9 @@ def std_errors(problem: Problem, z: Array, derivatives: Array) -> Array:
         h.append(cross(derivatives, mixed / (lag**2) ** (a + 1)))
     bread, null = generalised_inverse(h[0])
     variance = np.diagonal(product(product(bread, h[1]), bread), axis1=1, axis2=2) / n
-    return np.where(null.any(axis=(1, 2), keepdims=True)[:, 0], np.nan, np.sqrt(variance))
+    errors = np.sqrt(variance)
+    errors[null.any(axis=(1, 2))] = np.nan
+    return errors
 
 
 @kernel
