@@ -42,9 +42,8 @@ departures:
 notes:
   - where: {statistic: failed_percent}
     text: >-
-      We count, as the paper says it does, samples with zero outside the convex hull at every parameter value.
-  - where: {statistic: failed_percent, value: "0.01"}
-    text: That is one sample in print against none here, and a share of zero has no Monte Carlo error to allow for it.
+      We count, as the paper says it does, samples with zero outside the convex hull at every parameter value. Where
+      we find none, our Monte Carlo error is zero, so even a printed 0.01, which is one sample, differs.
   - where: {statistic: failed_percent, c: [1, 2], noise: [normal, neg_chi2, t3]}
     text: >-
       The printed shares grow with the largest residuals and hardly depend on M, which points to floating-point

@@ -75,8 +75,5 @@ departures:
 notes:
   - where: {dgp: 3, n: 200, estimator: MDD, statistic: bias}
     text: Probably a misprint for 0.008. The printed biases at n = 50 and 100 are 0.063 and 0.011.
-  - where: {dgp: 4, n: 50, estimator: MDD, statistic: asd}
-    text: >-
-      The cause is unexplained. One standard error near 40 among the paper's 1,000 would account for the gap.
   - where: {dgp: [5, 6]}
     text: A few runaway estimates drive this cell, so it depends on the paper's optimiser, which is not known.
