@@ -19,7 +19,7 @@ def test_a_short_run_agrees_with_print(key, tmp_path):
     replications, share = TRIALS[key]
     reproduce(Paper.open(key), tmp_path, Resources(jobs=1), replications, None, False)
     cells = pd.read_parquet(tmp_path / key / "comparison.parquet")
-    assert len(cells) == len(Paper.open(key).published())
+    assert len(cells) == len(Paper.open(key).cells)
     assert (cells["verdict"] == "match").mean() >= share
 
 
@@ -41,5 +41,5 @@ def test_the_committed_results_come_from_these_configs(key):
         assert (stored.study, stored.seed) == (now.study, now.seed)
         assert [design.replications for design in stored.designs] == [design.replications for design in now.designs]
     cells = pd.read_parquet(ROOT / "results" / key / "comparison.parquet")
-    assert cells["printed"].tolist() == paper.published()["value"].tolist()
+    assert cells["printed"].tolist() == [cell["value"] for cell in paper.cells]
     assert cells.loc[cells["verdict"] == "differs", "note"].str.len().gt(0).all()
