@@ -33,8 +33,11 @@ def kernel(function: F) -> F:
 
 
 def step(function: F) -> F:
-    """Compile a function that only kernels call. It has no Python entry point, which halves its cost."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    """Compile a function that only kernels call. It may not allocate.
+
+    It has no Python entry point, which halves the time to compile it, and counts no references.
+    """
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mcsim.estimators.moment.blocks import Blocking, Work, keep_blocks, prepare
-from mcsim.estimators.moment.multiplier import Inner, maximise
+from mcsim.estimators.moment.multiplier import EL, ET, MHDE, Inner, maximise
 from mcsim.estimators.status import NOT_CONVERGED, OK, OUTSIDE_HULL
 from mcsim.formula.compiler import apply
 from mcsim.numerics.jit import Array, kernel, step
@@ -90,6 +90,9 @@ def scan(
     `out` receives the values (kinds, rows, points), the mean moments, each kind's multiplier at its lowest
     point, and its most telling status. The sweep runs outwards from a promising point, so that the lowest
     value is known early and each multiplier starts from its neighbour's.
+
+    MHDE always leads. Its rho is the smallest, so its value bounds the other two from below, and twice its
+    multiplier is theirs to second order.
     """
     values, mean, best, status = out
     m, n = len(work.factor), data.shape[2]
@@ -107,16 +110,21 @@ def scan(
                 mean[i, p, a] = work.raw_mean[a]
             values[CUE, i, p] = _quadratic(work, lam) if code == OK else math.inf
             status[CUE, i] = min(status[CUE, i], code)
+            if not (wanted[EL] or wanted[ET] or wanted[MHDE]):
+                continue
             first, count = keep_blocks(work, blocking.length, blocking.spacing)
-            for kind in range(CUE):
-                if not wanted[kind]:
-                    continue
-                for a in range(m if p == middle - 1 else 0):
-                    starts[kind, a] = best[kind, i, a]
-                value, reason = math.inf, code
-                if code == OK:
-                    enough = SLACK * lowest[kind] + MARGIN
+            for a in range(m if p == middle - 1 else 0):
+                starts[MHDE, a] = best[MHDE, i, a]
+            bound = 0.0 if code == OK else math.inf
+            for kind in range(MHDE, -1, -1):
+                enough = (2 if kind == MHDE else 1) * SLACK * lowest[kind] + MARGIN
+                value, reason = bound, code
+                if (kind == MHDE or wanted[kind]) and bound <= enough and bound < math.inf:
+                    for a in range(0 if kind == MHDE else m):
+                        starts[kind, a] = 2 * starts[MHDE, a]
                     value, reason = _likelihood(kind, work, first, count, starts[kind], lam, enough, inner)
+                if kind == MHDE:
+                    bound, code = value, reason
                 values[kind, i, p] = value
                 if status[kind, i] != OUTSIDE_HULL:
                     status[kind, i] = reason if reason == OUTSIDE_HULL else min(status[kind, i], reason)

@@ -15,7 +15,7 @@ from mcsim.numerics.rows import add, dot, fill
 from mcsim.numerics.vectormath import exp, log
 
 EL, ET, MHDE = 0, 1, 2
-MAX_STEPS = 600  # under ET a block of size e^k takes k steps, and the moments overflow near k = 350
+MAX_STEPS = 700  # under ET a block of size e^k takes k steps, and the moments overflow near k = 350
 SLOW_STEPS = 3  # in a row, after which the solver strides on
 IDLE_STEPS = 25  # shortened and without a gain, after which it gives up
 # Newton's method converges quadratically, so adding half of so small a decrement leaves only rounding.
@@ -68,7 +68,7 @@ def maximise(kind: int, phi: Array, first: int, count: int, lam: Array, enough: 
                 for a in range(m):
                     lam[a] += direction[a]
                 return max(value + decrement / 2, 0.0)
-            if decrement >= 0 and idle < IDLE_STEPS:
+            if decrement >= 0 and idle < (1 if warm else IDLE_STEPS):
                 continue
         elif size > 1:  # one stride too far: take the derivatives where the last ended
             size, slow = 0.0, 0

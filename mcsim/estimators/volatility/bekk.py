@@ -153,7 +153,7 @@ def _filter(
     terms = (size - first_a) // d  # A alone, or A and B
     coefs, g = np.empty(1 + terms), np.empty((terms + (3 if means else 1), n))
     for r in range(count):
-        u, k = begin(y[r], theta[r], means, out[r]), 0
+        u, k = out[r, -1, begin(y[r], theta[r], means, out[r]) :], 0
         for i in range(d):
             for j in range(i, d):
                 row, coefs[0] = entry(i, j, d), c[r, k]

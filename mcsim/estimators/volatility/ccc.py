@@ -60,7 +60,7 @@ def _filter(y: Array, theta: Array, means: int, recursive: bool, out: Array) -> 
     size = theta.shape[1]
     g, ratio = np.empty((5 if means else 3, n)), np.empty(n)
     for r in range(count):
-        u, level = begin(y[r], theta[r], means, out[r]), out[r, size]
+        u, level = out[r, -1, begin(y[r], theta[r], means, out[r]) :], out[r, size]
         for i in range(d):
             first = means + 3 * i
             recur(theta[r, first : first + 3], ONE_LAG, u[i], u[i], recursive, level[i], g)

@@ -105,7 +105,7 @@ def _filter(y: Array, theta: Array, means: int, p: int, recursive: bool, out: Ar
     size = theta.shape[1]
     g = np.empty((size + means, y.shape[2]))
     for r in range(len(y)):
-        u = begin(y[r], theta[r], means, out[r])[0]
+        u = out[r, -1, begin(y[r], theta[r], means, out[r])]
         recur(theta[r, means:], p, u, u, recursive, out[r, size, 0], g)
         for k in range(len(g)):
             add(out[r, means + k if means + k < size else 0, 0], 1.0, g[k])

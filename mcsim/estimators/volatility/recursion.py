@@ -11,8 +11,8 @@ ONE_LAG: Any = np.int64(1)  # for a literal 1, numba would compile `recur` once 
 
 
 @step
-def begin(y: Array, theta: Array, means: int, out: Array) -> Array:
-    """Clear one replication's moments and fill in the mean. Returns the errors (dimension, dates)."""
+def begin(y: Array, theta: Array, means: int, out: Array) -> int:
+    """Clear one replication's moments and fill in the mean. Returns where the errors begin in the last layer."""
     layers, height, _ = out.shape
     d = len(y)
     for p in range(layers):
@@ -22,7 +22,7 @@ def begin(y: Array, theta: Array, means: int, out: Array) -> Array:
     for i in range(d):
         fill(u[i], -theta[i] if means else 0.0)
         add(u[i], 1.0, y[i])
-    return u
+    return height - d
 
 
 @step
