@@ -45,6 +45,7 @@ class Parameter(Options):
 
 
 def _parameters(block: Any, scope: Scope) -> dict[str, Parameter]:
+    block = [block] if isinstance(block, str) else block
     if isinstance(block, list) and all(isinstance(name, str) for name in block):
         block = dict.fromkeys(block)
     if not isinstance(block, Mapping) or not block:
@@ -54,6 +55,8 @@ def _parameters(block: Any, scope: Scope) -> dict[str, Parameter]:
         with at(name):
             if check_name(name) in scope.series:
                 raise InputError(f"'{name}' is also the name of a series.")
+            if isinstance(spec, list | int | float):
+                raise InputError("write {bounds: [lower, upper]}, {start: value}, or {} for neither.")
             result[name] = Parameter.parse({} if spec is None else spec, scope)
     return result
 
@@ -109,11 +112,12 @@ class FormulaModel(Model):
     def is_linear(self, parameters: Collection[str]) -> bool:
         return all(is_linear(equation, parameters) for equation in self.equations)
 
-    def free_linear(self) -> Array:
-        """A mask of parameters that are unbounded and in which the equations are jointly linear."""
+    @cached_property
+    def linear_parameters(self) -> Array:
+        """A mask of parameters in which the equations are jointly linear. Those without bounds come first."""
         linear: list[str] = []
-        for name, free in zip(self.parameters, np.isinf(self.bounds).min(axis=0), strict=True):
-            linear += [name] if free and self.is_linear([*linear, name]) else []
+        for name in sorted(self.parameters, key=lambda key: np.isfinite(self.parameters[key].bounds).sum()):
+            linear += [name] if self.is_linear([*linear, name]) else []
         return np.isin(self.parameter_names, linear)
 
     def compile(self, *groups: Sequence[Expr]) -> list[Compiled]:

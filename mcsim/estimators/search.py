@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from mcsim.estimators.formulas import FormulaModel
 from mcsim.estimators.status import BOUNDARY, NOT_CONVERGED, NOT_FINITE, OK
 from mcsim.formula.parse import number
 from mcsim.numerics.bfgs import bfgs
-from mcsim.numerics.criterion import Criterion, Minimum, Profile, lowest
+from mcsim.numerics.criterion import Criterion, Minimum, Profile, keep_lower, lowest
 from mcsim.numerics.jit import Array
 from mcsim.numerics.scalar_search import downhill, on_grid
 from mcsim.options import Number, Options, Scope, Whole, choose, resolved
@@ -32,9 +33,9 @@ class Problem:
     bounds
         Shape (2, parameters).
     exact
-        The unbounded parameters that one Newton step settles, given the others.
+        The parameters that one Newton step settles, given the others.
     hints
-        Further starts for a global search in several parameters, shape (replications, starts, parameters).
+        Further starts for a global search, shape (replications, starts, parameters).
     """
 
     criterion: Criterion
@@ -90,30 +91,41 @@ class Global(Search):
             )
 
     def minimise(self, problem: Problem) -> Minimum:
-        rows, outer = problem.rows, ~problem.exact
-        bounds = problem.bounds[:, outer]
+        rows, bounds = problem.rows, problem.bounds[:, ~problem.exact]
         if np.isinf(bounds).any():
             assert problem.hints is not None
             return problem.descend(problem.hints)
         if not problem.exact.any():
-            return self._within(problem.criterion, rows, bounds, problem.hints)
-        profile = Profile(problem.criterion, problem.exact, problem.origin)
-        found = self._within(profile, rows, bounds, None)
-        return found._replace(theta=profile.complete(found.theta, rows))
+            found = self._within(problem.criterion, rows, bounds)
+            if problem.hints is not None:
+                keep_lower(found, rows, problem.descend(problem.hints))
+            return found
+        profile = Profile(problem.criterion, problem.exact, problem.origin, problem.bounds)
+        found = self._within(profile, rows, bounds)
+        theta = profile.complete(found.theta, rows, steps=3)
+        found = Minimum(theta, problem.criterion.value(theta, rows), found.converged)
+        clipped = (theta <= problem.bounds[0]) | (theta >= problem.bounds[1])
+        if len(held := np.flatnonzero(clipped[:, problem.exact].any(axis=1))):
+            keep_lower(found, held, bfgs(problem.criterion, held, theta[held], problem.bounds))
+        return found
 
-    def _within(self, criterion: Criterion, rows: Array, bounds: Array, hints: Array | None) -> Minimum:
+    def _within(self, criterion: Criterion, rows: Array, bounds: Array) -> Minimum:
         d = bounds.shape[1]
         if d == 0:
-            nothing = np.empty((len(rows), 0))
-            return Minimum(nothing, criterion.value(nothing, rows), np.ones(len(rows), dtype=bool))
+            return Minimum(np.empty((len(rows), 0)), np.zeros(len(rows)), np.ones(len(rows), dtype=bool))
         if d == 1:
             low, high = bounds[:, 0]
             return on_grid(criterion, rows, low, high, self.points or criterion.grid_points, self.starts)
-        points = bounds[0] + (bounds[1] - bounds[0]) * _spread(self.points or 128 * d, d)
-        best = np.argsort(criterion.scan(points, rows)[0], axis=1, kind="stable")[:, : self.starts]
-        starts = points[best] if hints is None else np.concatenate([points[best], hints], axis=1)
-        which = np.repeat(rows, starts.shape[1])
-        return lowest(bfgs(criterion, which, starts.reshape(-1, d), bounds), which, len(rows))
+        unit, neighbours = _spread(self.points or 128 * d, d)
+        points = bounds[0] + (bounds[1] - bounds[0]) * unit
+        values, _ = criterion.scan(points, rows)
+        # The lowest points tend to share a basin, so those below all their neighbours go first.
+        higher = np.isinf(values)
+        for other in neighbours.T:
+            higher |= values[:, other] < values
+        best = np.lexsort((values, higher))[:, : self.starts]
+        which = np.repeat(rows, best.shape[1])
+        return lowest(bfgs(criterion, which, points[best.ravel()], bounds), which, len(rows))
 
 
 def _start(value: Any, scope: Scope) -> dict[str, float]:
@@ -203,9 +215,13 @@ def outcome(found: Minimum, bounds: Array) -> Array:
     return status
 
 
-def _spread(count: int, d: int) -> Array:
-    """Points that fill the unit cube evenly for any count: the additive recurrence of the golden ratio."""
+@lru_cache(maxsize=8)
+def _spread(count: int, d: int) -> tuple[Array, Array]:
+    """Points that fill the unit cube evenly, by the golden ratio's recurrence, and each one's neighbours."""
+    from scipy.spatial import KDTree
+
     ratio = 2.0
     for _ in range(50):
         ratio = (1 + ratio) ** (1 / (d + 1))
-    return (0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, d + 1)) % 1
+    points = (0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, d + 1)) % 1
+    return points, np.asarray(KDTree(points).query(points, min(2 * d + 1, count))[1])

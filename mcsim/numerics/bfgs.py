@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mcsim.numerics.criterion import Criterion, Minimum
+from mcsim.numerics.criterion import Criterion, Minimum, keep_lower
 from mcsim.numerics.jit import Array
 from mcsim.numerics.linalg import generalised_inverse, times
 
-MAX_STEPS = 300
+MAX_STEPS = 500
 MAX_BACKTRACKS = 40
 ARMIJO = 1e-4
-RESTART = 20  # steps after which the criterion's own curvature is taken afresh
+RESTART = 10  # steps after which the criterion's own curvature is taken afresh
 
 
 def bfgs(
@@ -22,35 +22,52 @@ def bfgs(
     takes the criterion and parameters to be of size 1: the first Hessian is max(|Q|, 1) I, and it stops when
     |dQ/dtheta| max(|theta|, 1) < gradient_tolerance max(|Q|, 1).
     """
-    theta = np.clip(start, *bounds)
-    value, gradient, hessian = criterion.slopes(theta, rows)
-    if gradient_tolerance:
-        hessian = np.maximum(np.abs(value), 1)[:, None, None] * np.eye(theta.shape[1])
-    converged = np.zeros(len(theta), dtype=bool)
+    found, gradient = _descend(criterion, rows, np.clip(start, *bounds), bounds, gradient_tolerance)
+    # Where the slope vanishes on a bound, as that of s^2 does at 0, the point may be a ridge. Look inside.
+    inwards = ((found.theta <= bounds[0]).astype(float) - (found.theta >= bounds[1])) * (gradient == 0)
+    if len(flat := np.flatnonzero(inwards.any(axis=1))):
+        inside = found.theta + inwards * 1e-3 * np.minimum(bounds[1] - bounds[0], 1 + np.abs(found.theta))
+        again, _ = _descend(criterion, rows[flat], inside[flat], bounds, gradient_tolerance)
+        keep_lower(found, flat, again)
+    return found
+
+
+def _descend(
+    criterion: Criterion, rows: Array, theta: Array, bounds: Array, tolerance: float | None
+) -> tuple[Minimum, Array]:
+    value, gradient, curvature = criterion.slopes(theta, rows)
+    hessian = (
+        np.maximum(np.abs(value), 1)[:, None, None] * np.eye(theta.shape[1])
+        if tolerance
+        else curvature.copy()
+    )
+    converged, updates = np.zeros(len(theta), dtype=bool), np.zeros(len(theta), dtype=int)
     active = np.flatnonzero(np.isfinite(value) & np.isfinite(gradient).all(axis=1))
-    for count in range(1, MAX_STEPS):
-        x, f, g = theta[active], value[active], gradient[active]
-        direction, g = _direction(x, g, hessian[active], bounds)
-        if gradient_tolerance:
-            size = (np.abs(g) * np.maximum(np.abs(x), 1)).max(axis=1)
-            done = size < gradient_tolerance * np.maximum(np.abs(f), 1)
-        else:
-            done = (-_dot(g, direction) <= 1e-15 * f) | (np.abs(direction) <= 1e-12 * np.abs(x)).all(axis=1)
-        converged[active[done]] = True
-        active, x, f, g, direction = active[~done], x[~done], f[~done], g[~done], direction[~done]
+    for _ in range(MAX_STEPS):
         if not len(active):
             break
-        new, moved = _backtrack(criterion, rows[active], x, f, g, direction, bounds)
-        converged[active[~moved]] = True  # no lower point along a descent direction, to rounding
-        active, new, x = active[moved], new[moved], x[moved]
-        slopes = criterion.slopes(new, rows[active])
-        if gradient_tolerance or count % RESTART:
-            hessian[active] = _update(hessian[active], new - x, slopes.gradient - gradient[active])
+        x, f = theta[active], value[active]
+        direction, g = _direction(x, gradient[active], hessian[active], bounds)
+        if tolerance:
+            going = (np.abs(g) * np.maximum(np.abs(x), 1)).max(axis=1) >= tolerance * np.maximum(np.abs(f), 1)
         else:
-            hessian[active] = slopes.curvature
-        theta[active], value[active], gradient[active] = new, slopes.value, slopes.gradient
-        active = active[np.isfinite(slopes.gradient).all(axis=1)]
-    return Minimum(theta, value, converged)
+            going = (-_dot(g, direction) > 1e-15 * f) & (np.abs(direction) > 1e-12 * np.abs(x)).any(axis=1)
+        new = x.copy()
+        if going.any():  # a search that finds no lower point stops too
+            i = np.flatnonzero(going)
+            new[i], going[i] = _backtrack(criterion, rows[active[i]], x[i], f[i], g[i], direction[i], bounds)
+        moved, stopped = active[going], active[~going]
+        if len(moved):
+            slopes = criterion.slopes(new[going], rows[moved])
+            hessian[moved] = _update(hessian[moved], (new - x)[going], slopes.gradient - gradient[moved])
+            theta[moved], (value[moved], gradient[moved], curvature[moved]) = new[going], slopes
+            updates[moved] += not tolerance
+        # Updates cannot mend a Hessian that began singular or far off, so only a fresh one may end a search.
+        converged[stopped] = updates[stopped] == 0
+        stale = np.r_[stopped, moved[updates[moved] >= RESTART]]
+        hessian[stale], updates[stale] = curvature[stale], 0
+        active = active[~converged[active] & np.isfinite(gradient[active]).all(axis=1)]
+    return Minimum(theta, value, converged), gradient
 
 
 def _dot(a: Array, b: Array) -> Array:

@@ -48,22 +48,24 @@ class Criterion:
 
 
 class Profile(Criterion):
-    """A criterion minimised exactly over the parameters in which it is quadratic."""
+    """A criterion minimised over the `inner` parameters, in which it is quadratic, and clipped to `bounds`."""
 
-    def __init__(self, full: Criterion, inner: Array, origin: Array) -> None:
+    def __init__(self, full: Criterion, inner: Array, origin: Array, bounds: Array) -> None:
         self.full = full
         self.inner = inner
         self.origin = origin
+        self.bounds = bounds
         self.tolerance, self.grid_points = full.tolerance, full.grid_points
 
-    def complete(self, outer: Array, rows: Array) -> Array:
-        """All parameters, given the others."""
+    def complete(self, outer: Array, rows: Array, steps: int = 1) -> Array:
+        """All parameters, given the others. One Newton step is exact; more remove its rounding error."""
         theta = np.tile(self.origin, (len(rows), 1))
         theta[:, ~self.inner] = outer
-        _, gradient, curvature = self.full.slopes(theta, rows)
-        inverse, _ = generalised_inverse(curvature[:, self.inner][:, :, self.inner])
-        theta[:, self.inner] -= times(inverse, gradient[:, self.inner])
-        return theta
+        for _ in range(steps):
+            _, gradient, curvature = self.full.slopes(theta, rows)
+            inverse, _ = generalised_inverse(curvature[:, self.inner][:, :, self.inner])
+            theta[:, self.inner] -= times(inverse, gradient[:, self.inner])
+        return np.clip(theta, *self.bounds)
 
     def value(self, theta: Array, rows: Array) -> Array:
         return self.full.value(self.complete(theta, rows), rows)
@@ -82,3 +84,10 @@ def lowest(found: Minimum, rows: Array, count: int) -> Minimum:
     order = np.lexsort((found.value, ~found.converged, np.isinf(found.value), rows))
     best = order[np.searchsorted(rows[order], np.arange(count))]
     return Minimum(found.theta[best], found.value[best], found.converged[best])
+
+
+def keep_lower(found: Minimum, places: Array, other: Minimum) -> None:
+    """Replace the results at `places` by those of `other` that converged lower, or where they did not converge."""
+    better = other.converged & ((other.value < found.value[places]) | ~found.converged[places])
+    for target, source in zip(found, other, strict=True):
+        target[places[better]] = source[better]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcsim.numerics.criterion import Criterion, Minimum, lowest
+from mcsim.numerics.criterion import Criterion, Minimum, keep_lower, lowest
 from mcsim.numerics.jit import Array
 
 GOLDEN = 0.3819660112501051
@@ -19,8 +19,7 @@ def on_grid(criterion: Criterion, rows: Array, low: float, high: float, points: 
     lost = np.flatnonzero(np.isinf(found.value))
     if len(lost):
         again = _refine_grid(criterion, rows[lost], np.linspace(low, high, FINER * (points - 1) + 1), keep)
-        for target, source in zip(found, again, strict=True):
-            target[lost] = source
+        keep_lower(found, lost, again)
     return found
 
 

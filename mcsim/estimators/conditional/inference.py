@@ -19,12 +19,17 @@ class Equations:
     ----------
     unidentified
         Shape (replications, parameters): the parameters that neither set of equations determines.
+    inflation
+        The largest variance inflation factor, which is also how much rounding errors are magnified.
     """
 
     def __init__(self, terms: Array, weighted: Array, index: Array, centred: bool) -> None:
         self.weighted = weighted
         self.index = index
-        self.F, null = generalised_inverse(by_pair(cross(weighted, terms), index))
+        curvature = by_pair(cross(weighted, terms), index)
+        self.F, null = generalised_inverse(curvature)
+        self.inflation = np.einsum("rii,rii->ri", self.F, curvature).max(axis=1)
+        self.null = null
         self.E = np.zeros((len(terms), *index.shape))
         self.unidentified = np.zeros((len(terms), len(index)), dtype=bool)
         if not null.any():
@@ -37,6 +42,7 @@ class Equations:
             self.E = cross(product(null, inverse), shift)
             self.F = self.F - product(product(self.E, mean), self.F)
             null = product(null, remaining)
+        self.null = null
         self.unidentified = moved_by(null, size.max(axis=1))
 
     def step(self, residuals: Array) -> Array:

@@ -6,8 +6,8 @@ import numpy as np
 
 from mcsim.estimators.base import Method
 from mcsim.estimators.conditional.criteria import Polynomial, Quadratic
-from mcsim.estimators.conditional.inference import Equations
 from mcsim.estimators.conditional.model import ConditionalMoment, Data, shifted
+from mcsim.estimators.conditional.steadied import Steadied
 from mcsim.estimators.conditional.weights import Weights
 from mcsim.estimators.fits import Fits
 from mcsim.estimators.search import GLOBAL, Global, Problem, SearchOption, outcome
@@ -68,12 +68,12 @@ class Weighted(Method):
         return np.where(model.intercepts & self.centred, [[-np.inf], [np.inf]], model.bounds)
 
     def _exact(self, model: ConditionalMoment) -> Array:
-        """The parameters that need no scan: those that Q ignores, and unbounded ones if jointly linear."""
-        return (model.intercepts & self.centred) | model.free_linear()
+        """The parameters that need no scan: those that Q ignores, and those that are jointly linear."""
+        return (model.intercepts & self.centred) | model.linear_parameters
 
-    def _solve_linear(self, data: Data, weights: Weights) -> tuple[Minimum, Equations, Array]:
+    def _solve_linear(self, data: Data, weights: Weights) -> tuple[Minimum, Steadied, Array]:
         (offsets, terms), index = data.linear, data.model.slopes.place
-        equations = Equations(terms, weights(terms, np.arange(len(terms))), index, self.centred)
+        equations = Steadied(terms, weights(terms, np.arange(len(terms))), index, self.centred)
         theta = equations.step(offsets)
         converged, bounds = np.ones(len(theta), dtype=bool), self._bounds(data.model)
         outside = np.flatnonzero(((theta < bounds[0]) | (theta > bounds[1])).any(axis=1))
@@ -86,17 +86,21 @@ class Weighted(Method):
         found = Minimum(theta, np.zeros(len(theta)), converged)
         return found, equations, shifted(offsets.copy(), terms, index, theta)
 
-    def _solve(self, data: Data, weights: Weights) -> tuple[Minimum, Equations, Array]:
+    def _solve(self, data: Data, weights: Weights) -> tuple[Minimum, Steadied, Array]:
         model, rows = data.model, np.arange(len(data.sample))
         found = self.minimise(data, weights)
         theta, moving = np.clip(found.theta, *model.bounds), np.ones(len(rows), dtype=bool)
         for _ in range(MAX_SHIFTS):
             residuals, terms = data.at(theta, rows)
-            equations = Equations(terms, weights(terms, rows), model.slopes.place, self.centred)
+            equations = Steadied(terms, weights(terms, rows), model.slopes.place, self.centred)
             new = np.clip(theta + equations.shift(residuals), *model.bounds)
-            small = 1e-9 * equations.std_errors(residuals, equations.weighted) if equations.E.any() else 0
+            small = 1e-9 * equations.std_errors(residuals, equations.weighted) if equations.shifts else 0
             moving &= (np.abs(new - theta) > 1e-12 * np.abs(theta) + small).any(axis=1)
             if not moving.any():
                 break
             theta[moving] = new[moving]
+            # A shift can reveal a slope that the search did not see, as from a = b = 0 in a exp(b x).
+            lost = np.flatnonzero(moving & equations.unidentified.any(axis=1))
+            if len(lost):
+                theta[lost] = bfgs(Quadratic(data, weights), lost, theta[lost], model.bounds).theta
         return Minimum(theta, found.value, found.converged & ~moving), equations, residuals

@@ -35,7 +35,7 @@ class MomentMethod(Method):
         raise NotImplementedError
 
     def check(self, model: Moment, n: int) -> None:
-        self.search.check(model, model.free_linear())
+        self.search.check(model, model.linear_parameters)
         if TEST in model.parameters:
             raise InputError(f"'{TEST}' names this method's test; give the parameter another name.")
 
@@ -49,7 +49,7 @@ class MomentMethod(Method):
 
     def fit(self, data: Data) -> Fits:
         model, criterion = data.model, Updated(data, self.kind, self.blocking)
-        needs_hints = isinstance(self.search, Global) and (data.d > 1 or np.isinf(model.bounds).any())
+        needs_hints = isinstance(self.search, Global) and (data.d > 1 or model.linear_parameters.any())
         hints = self._hints(data) if needs_hints else None
         problem = Problem(
             criterion, model, model.bounds, np.zeros(data.d, dtype=bool), data.sample.draws, hints
@@ -78,7 +78,7 @@ class MomentMethod(Method):
         """Minimise |root gbar|^2."""
         model, criterion = data.model, FixedWeight(data, root, self.blocking)
         return search.minimise(
-            Problem(criterion, model, model.bounds, model.free_linear(), data.sample.draws)
+            Problem(criterion, model, model.bounds, model.linear_parameters, data.sample.draws)
         )
 
     def efficient_root(self, data: Data, theta: Array, rows: Array) -> tuple[Array, Array]:

@@ -220,3 +220,35 @@ def test_intervals_cover():
         "statistics": ["coverage"],
     }
     assert mcsim.run(study, jobs=1, replications=3000).summary["value"].between(0.935, 0.965).all()
+
+
+@pytest.mark.parametrize("method", ["mdd", "dl", "nls"])
+@pytest.mark.parametrize(
+    ("search", "parameters"),
+    [
+        ("local", ["a", "b"]),
+        ("local", {"a": {"start": 1}, "b": {}}),
+        ("global", {"a": {"bounds": [-10, 10]}, "b": {"bounds": [-20, 20]}}),
+    ],
+)
+def test_a_start_where_a_parameter_has_no_effect(method, search, parameters):
+    x, _, e, _ = draws(14, 200)
+    series, residual = {"x": x, "y": 2 * np.exp(x / 2) + e / 2}, "y - a * exp(b * x)"
+    expected = fit_arrays(model(residual, {"a": {}, "b": {"bounds": [0.1, 1]}}), method, series)
+    fits = fit_arrays(model(residual, parameters), {"method": method, "search": search}, series)
+    assert_fit(fits, expected.estimate[0], expected.std_error[0], rtol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["mdd", "dl", "nls"])
+@pytest.mark.parametrize("order", ["abc", "cba"])
+def test_powers_of_a_calendar_year_lose_no_accuracy(method, order):
+    x, _, e, _ = draws(15, 1000)
+    series = {"x": 2000 + 5 * x, "y": x + x**2 + e}
+    raw, centred = (
+        fit_arrays(model(f"y - a - b * {z} - c * {z}^2", list(order)), method, series)
+        for z in ("x", "(x - 2000)")
+    )
+    c = order.index("c")
+    assert (raw.status == status.OK).all()
+    assert raw.estimate[0, c] == pytest.approx(centred.estimate[0, c], rel=1e-6)
+    assert raw.std_error[0, c] == pytest.approx(centred.std_error[0, c], rel=1e-6)

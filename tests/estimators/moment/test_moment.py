@@ -229,3 +229,28 @@ def test_intervals_cover_and_the_test_has_its_size():
     summary = mcsim.run(study, jobs=1, replications=1500).summary
     assert len(summary) == 10
     assert summary["value"].between(0.035, 0.075).all()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_wide_bounds_and_a_flat_edge_do_not_hide_the_minimum(method):
+    x, moments = np.random.default_rng(1).normal(size=(20, 200)), ["x - m", "(x - m)^2 - s^2", "(x - m)^3"]
+    wide, near = (
+        fit_arrays({"type": "moment", "moments": moments, "parameters": parameters}, method, {"x": x})
+        for parameters in (
+            {"m": {"bounds": [-1000, 1000]}, "s": {"bounds": [0, 100]}},
+            {"m": {"bounds": [-1, 1]}, "s": {"bounds": [0.5, 2]}},
+        )
+    )
+    np.testing.assert_allclose(wide.estimate, near.estimate, atol=1e-5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_linear_parameter_may_have_one_bound(method):
+    model, series = instrumental()
+    free = fit_arrays(model, method, series)
+    loose, tight = (
+        fit_arrays({**model, "parameters": {"c": {}, "a": {}, "b": {"bounds": [low, "inf"]}}}, method, series)
+        for low in (0, 2.3)
+    )
+    np.testing.assert_allclose(loose.estimate, free.estimate, atol=1e-6)
+    assert (tight.estimate[0, 2], tight.status[0, 2]) == (2.3, status.BOUNDARY)
