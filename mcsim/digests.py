@@ -1,11 +1,17 @@
 """Hashes that tell whether a value, or the code behind a callable, has changed."""
 
+import dis
 import functools
 import hashlib
+import importlib.util
+import inspect
 import sys
 import types
 from pathlib import Path
 from typing import Any
+
+_FOREIGN = {*sys.stdlib_module_names, "mcsim"} - {"__main__"}
+_INNER = ("py_func", "pyfunc", "__wrapped__")
 
 
 def digest(value: object) -> str:
@@ -22,9 +28,13 @@ def own_modules(function: object) -> set[types.ModuleType]:
 
 def _is_local(module: types.ModuleType | None) -> bool:
     """Whether a module is the user's own code, as opposed to Python's or an installed package's."""
-    if module is None or module.__name__.split(".")[0] in {*sys.stdlib_module_names, "mcsim"} - {"__main__"}:
+    if module is None or module.__name__.split(".")[0] in _FOREIGN:
         return False
-    return not {"site-packages", "dist-packages"} & set(Path(getattr(module, "__file__", None) or "").parts)
+    return not _installed(Path(getattr(module, "__file__", None) or ""))
+
+
+def _installed(path: Path) -> bool:
+    return not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
 
 
 def _substance(value: Any, seen: set[Any]) -> Any:
@@ -32,13 +42,10 @@ def _substance(value: Any, seen: set[Any]) -> Any:
 
     `seen` collects the user's functions and modules met on the way.
     """
-    value = getattr(value, "py_func", value)
     if value is None or isinstance(value, str | int | float):
         return value
-    if isinstance(value, functools.partial):
-        return _substance([value.func, value.args, value.keywords], seen)
-    if isinstance(value, types.MethodType):
-        return _substance([value.__func__, value.__self__], seen)
+    if wrapped := _wrapped(value):
+        return _substance(wrapped, seen)
     if isinstance(value, list | tuple):
         return [_substance(item, seen) for item in value]
     if isinstance(value, dict):
@@ -54,17 +61,35 @@ def _substance(value: Any, seen: set[Any]) -> Any:
         return _substance({k: v for k, v in vars(value).items() if not k.startswith("__")}, seen)
     if isinstance(value, types.FunctionType | type):
         return _definition(value, seen)
-    if _is_local(sys.modules.get(type(value).__module__)) and id(value) not in seen:
+    if _is_local(sys.modules.get(type(value).__module__)):
+        if id(value) in seen:
+            return type(value).__qualname__
         seen.add(id(value))
-        return _substance([type(value), getattr(value, "__dict__", None)], seen)
-    if hasattr(value, "__wrapped__"):
-        return _substance(value.__wrapped__, seen)
+        return _substance([type(value), object.__getstate__(value)], seen)
     import joblib
 
     try:
         return joblib.hash(value)
-    except Exception:  # open files, locks and the like carry no result
-        return type(value).__qualname__
+    except Exception:  # open files and locks carry no result, but an object that holds a lambda does
+        if id(value) in seen:
+            return type(value).__qualname__
+        seen.add(id(value))
+        return type(value).__qualname__, _substance(getattr(value, "__dict__", None), seen)
+
+
+def _wrapped(value: Any) -> list[Any]:
+    """The parts of a wrapper around a function."""
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, types.MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, property | functools.cached_property):
+        return [value.fget if isinstance(value, property) else value.func]
+    if isinstance(value, types.ModuleType | type):
+        return []
+    # numba's functions, NumPy's vectorize, and whatever follows the convention of functools.wraps
+    inner = (inspect.getattr_static(value, name, None) and getattr(value, name) for name in _INNER)
+    return [] if isinstance(value, types.FunctionType) else [item for item in inner if item][:1]
 
 
 def _definition(value: types.FunctionType | type, seen: set[Any]) -> Any:
@@ -73,12 +98,35 @@ def _definition(value: types.FunctionType | type, seen: set[Any]) -> Any:
         return value.__module__, value.__qualname__
     seen.update((value, module))
     if isinstance(value, type):
-        members = {k: v for k, v in vars(value).items() if callable(v) or not k.startswith("_")}
+        members = {k: v for k, v in vars(value).items() if callable(v) or not k.startswith(("__", "_abc_"))}
         return _substance([value.__bases__, members], seen)
     used, codes = set(), [value.__code__]
     for code in codes:
         used |= set(code.co_names)
         codes += [item for item in code.co_consts if isinstance(item, types.CodeType)]
     named = {name: value.__globals__[name] for name in sorted(used) if name in value.__globals__}
+    imports = {
+        item.argval for code in codes for item in dis.get_instructions(code) if item.opname == "IMPORT_NAME"
+    }
+    named |= {"<imports>": [_own_source(name) for name in sorted(imports)], "<attributes>": vars(value)}
     closure = [cell.cell_contents for cell in value.__closure__ or ()]
     return _substance([value.__code__, value.__defaults__, value.__kwdefaults__, closure, named], seen)
+
+
+def _own_source(name: str) -> str:
+    """The text of a module of the user's that a function imports in its body, with all of its package."""
+    try:
+        spec = importlib.util.find_spec(name.partition(".")[0])
+    except (ImportError, ValueError):
+        return ""
+    if spec is None or spec.name in _FOREIGN:
+        return ""
+    files = [
+        path
+        for folder in spec.submodule_search_locations or ()
+        for path in sorted(Path(folder).rglob("*.py"))
+    ]
+    files = files or [Path(spec.origin or "")]
+    return "".join(
+        path.read_text("latin-1") for path in files if path.suffix == ".py" and not _installed(path)
+    )

@@ -57,7 +57,7 @@ def simulate(
     """
     chosen = _choose(study, replication, design, seed)
     sample = _sample(chosen, replication)
-    rows = sample.n + (chosen.estimation.model.longest_lag if chosen.estimation.model else 0)
+    rows = sample.n + chosen.sampler.lags
     return pd.DataFrame({name: values[0, -rows:] for name, values in sample.series.items()})
 
 

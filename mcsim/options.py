@@ -27,6 +27,8 @@ class Scope:
         The true parameter values, where known.
     parameters
         The parameters of the model.
+    others
+        The grid variables and constants that are text, lists or blocks.
     folder
         Where relative plug-in paths start.
     """
@@ -36,6 +38,7 @@ class Scope:
     truth: Mapping[str, float] = field(default_factory=dict)
     folder: Path = Path()
     parameters: tuple[str, ...] = ()
+    others: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def scalars(self) -> list[str]:
@@ -59,7 +62,9 @@ class Options(BaseModel):
         if cls.model_config["extra"] == "forbid":
             for key in block:
                 if key not in cls.model_fields:
-                    raise InputError(unknown("key", key, cls.model_fields), key)
+                    hint = " A start is written search: {type: local, start: ...}."
+                    hint *= key == "start" and "search" in cls.model_fields
+                    raise InputError(unknown("key", key, cls.model_fields) + hint, key)
         try:
             return cls.model_validate(dict(block), context=scope or Scope())
         except ValidationError as error:

@@ -8,7 +8,7 @@ import sys
 import traceback
 import types
 from collections.abc import Callable, Mapping
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import decode_source
 from pathlib import Path
 from typing import Any
@@ -63,7 +63,7 @@ class Plugin:
             for name, item in inspect.signature(self.function).parameters.items()
             if isinstance(item.default, str) or item.annotation in (str, "str")
         }
-        self.options = {k: v if k in textual else _option(v, scope) for k, v in options.items()}
+        self.options = {k: _option(v, scope, k in textual) for k, v in options.items()}
 
     @property
     def function(self) -> Callable[..., Any]:
@@ -126,8 +126,12 @@ Sources = dict[str, tuple[str, str]]  # module name: (path, text)
 _MODULES: dict[tuple[Path, str], types.ModuleType] = {}
 
 
-def _option(value: Any, scope: Scope) -> Any:
-    """An option as the function gets it: text that is a formula of the study's numbers becomes its value."""
+def _option(value: Any, scope: Scope, textual: bool = False) -> Any:
+    """An option as the function gets it: a variable's name or a formula of numbers becomes its value."""
+    if isinstance(value, str) and value in scope.others:
+        return scope.others[value]
+    if textual:
+        return value
     if isinstance(value, list):
         return [_option(item, scope) for item in value]
     if isinstance(value, dict):
@@ -162,13 +166,24 @@ def _read_sources(path: Path) -> Sources:
             raise InputError(f"cannot read {file.name}: {error}") from None
         sources[name] = (str(file), text)
         imported = [a.name for node in ast.walk(tree) if isinstance(node, ast.Import) for a in node.names]
-        imported += [n.module for n in ast.walk(tree) if isinstance(n, ast.ImportFrom) and n.module]
-        for top in {item.split(".")[0] for item in imported} - {"mcsim"}:
-            if (path.parent / top / "__init__.py").is_file():
-                waiting += (path.parent / top).rglob("*.py")
-            elif (path.parent / f"{top}.py").is_file() and top != path.stem:
-                waiting.append(path.parent / f"{top}.py")
+        imported += [
+            n.module for n in ast.walk(tree) if isinstance(n, ast.ImportFrom) and n.module and not n.level
+        ]
+        for top in {item.split(".")[0] for item in imported} - {"mcsim", path.stem}:
+            folder = path.parent / top
+            if folder.with_suffix(".py").is_file():
+                waiting.append(folder.with_suffix(".py"))
+            elif (folder / "__init__.py").is_file() or (folder.is_dir() and not _importable(top)):
+                waiting += folder.rglob("*.py")
+    for name in list(sources):  # folders without an __init__.py
+        while name := name.rpartition(".")[0]:
+            sources.setdefault(name, (str(path.parent.joinpath(*name.split("."), "__init__.py")), ""))
     return sources
+
+
+def _importable(name: str) -> bool:
+    """Whether Python has a regular module of this name, which a mere folder does not hide."""
+    return name in sys.stdlib_module_names or getattr(PathFinder.find_spec(name), "origin", None) is not None
 
 
 class _Importer:

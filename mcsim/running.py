@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mcsim.errors import InputError, McsimError, at
+from mcsim.errors import InputError, McsimError, at, unknown
 from mcsim.estimators.base import Method
 from mcsim.estimators.fits import Kind
 from mcsim.files import replacing
@@ -106,10 +106,19 @@ class Plan:
         return plan
 
     def check_outputs(self, outputs: dict[str, Kind]) -> None:
-        """Check the statistics' formulas against what the estimators return."""
+        """Check the names that the study gives to outputs against what the estimators return."""
         for design, record in zip(self.study.designs, self.manifest.designs, strict=True):
             with self.study.locating(design):
                 Request(record).check(outputs)
+                for name in design.content.get("truth") or ():
+                    if name not in outputs:
+                        raise InputError(unknown("parameter", name, outputs), "truth", name)
+        if self.precision:
+            statistics = [item for record in self.manifest.designs for _, item in Request(record).statistics]
+            known = {*outputs, *(item.label or item.of for item in statistics if item.of)}
+            with self.study.document.locating():
+                for name in set(self.precision.parameters) - known:
+                    raise InputError(unknown("parameter", name, sorted(known)), "precision", "parameters")
 
     def run(self, folder: Path, resources: Resources) -> Results:
         with locked(folder):
@@ -176,7 +185,8 @@ def merge(folders: Sequence[Path], out: Path) -> Results:
     for shard, other in zip(shards, manifests, strict=True):
         if other.wanted() != manifests[0].wanted():
             raise McsimError(
-                f"{shard} and {shards[0]} come from different studies, seeds, replication counts or versions."
+                f"{shard} and {shards[0]} come from different studies, seeds, replication counts or versions. "
+                "Move the outdated shards away, and merge again."
             )
     with locked(out):
         store = Store(out, manifests[0])
@@ -211,10 +221,12 @@ def _finish(summariser: Summariser) -> Results:
     store.manifest.write(store.folder)
     with replacing(store.folder / SUMMARY) as draft:
         summary.to_parquet(draft, index=False)
-    unknown = summary[summary["value"].isna() & (summary["replications"] > 1)]
-    if len(unknown):
+    blank = summary[summary["value"].isna() & (summary["replications"] > 1)]
+    if len(blank):
         log.warning(
-            f"No true value is known for {', '.join(unknown['parameter'].unique())}, so "
-            f"{', '.join(unknown['statistic'].unique())} cannot be computed. Add `truth: {{name: value}}`."
+            f"No true value is known for {', '.join(blank['parameter'].unique())}, so "
+            f"{', '.join(blank['statistic'].unique())} cannot be computed. Add `truth: {{name: value}}`."
         )
+    if (summary["statistic"].eq("rejection_rate") & summary["replications"].eq(0)).any():
+        log.warning("rejection_rate needs a p-value or a standard error. For True or False, use `mean`.")
     return Results(store.folder, store.manifest, summary)

@@ -23,7 +23,7 @@ ROOT = Path(__file__).parents[1]
 def simulate(dgp, n, replications=1, seed=0, **constants):
     """The series of a `dgp` block, each of shape (replications, n)."""
     system = System(Document.open(dgp).content, Scope({"n": n, **constants}))
-    sample = system.simulate(Draws(seed, 0, replications), n, system.lead(()))
+    sample = system.simulate(Draws(seed, 0, replications), n, 0)
     return {name: values[:, -n:] for name, values in sample.series.items()}
 
 

@@ -5,6 +5,7 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import mcsim
 from mcsim.digests import digest
@@ -35,12 +36,18 @@ def test_every_form_of_result():
             "c": [one, None],
             "d": np.nan,
             "T": {"statistic": 3, "p_value": 1},
+            "U": {"statistic": np.inf, "p_value": 0},
+            "V": {"p_value": 0.2},
+            "W": stats.ttest_1samp([-1, 1], 0),
         }
 
-    first = mcsim.run(study(forms), jobs=1).replications.head(5)
+    first = mcsim.run(study(forms), jobs=1).replications.head(8)
     expected = [[1, np.nan, np.nan], [2, 0.5, np.nan], [1, np.nan, np.nan], [np.nan] * 3, [3, np.nan, 1]]
+    expected += [[np.inf, np.nan, 0], [np.nan, np.nan, 0.2], [0, np.nan, 1]]
     np.testing.assert_array_equal(first[["estimate", "std_error", "p_value"]], expected)
-    assert first["status"].tolist() == ["ok", "ok", "ok", "not_finite", "ok"]
+    assert first["status"].tolist() == ["ok", "ok", "ok", "not_finite", *["ok"] * 4]
+    series = mcsim.run(study(lambda data: pd.Series({"m": 2.0})), jobs=1).replications
+    assert set(series["estimate"]) == {2}
 
 
 @pytest.mark.parametrize(
@@ -182,3 +189,43 @@ def test_a_file_plugin_travels_with_its_neighbours(tmp_path):
     assert pickle.loads(sent).function(None) == 42
     with pytest.raises(mcsim.McsimError, match=r"unknown function 'g'.*Allowed here: f"):
         Plugin("main.py:g", {}, Scope(folder=tmp_path))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "g = np.vectorize(lambda x: x * K)\ndef f(d):\n    return g(d)",
+        "g = functools.cache(lambda x: x * K)\ndef f(d):\n    return g(d)",
+        "class C:\n    @property\n    def k(self):\n        return K\nf = C()",
+        "class C:\n    @functools.cached_property\n    def k(self):\n        return K\nf = C()",
+        "class C:\n    @staticmethod\n    def k():\n        return K\nf = C()",
+        "class C:\n    _k = K\nf = C()",
+        "class C:\n    __slots__ = ['k']\nf = C()\nf.k = K",
+        "def f(d):\n    return f.k\nf.k = K",
+        "def f(d):\n    import own_module\n    return own_module.k",
+    ],
+)
+def test_indirect_changes_change_the_digest(source, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def define(k):
+        (tmp_path / "own_module.py").write_text(f"k = {k}")
+        scope = {"np": np, "functools": functools, "__name__": __name__}
+        exec(source.replace("K", k), scope)
+        return digest(scope["f"])
+
+    assert define("1") == define("1") != define("2")
+
+
+def test_a_folder_without_an_init_file_is_watched(tmp_path):
+    (tmp_path / "own_lib").mkdir()
+    (tmp_path / "main.py").write_text("from own_lib.inner import K\ndef f(data):\n    return K\n")
+    for value in (1, 2):
+        (tmp_path / "own_lib/inner.py").write_text(f"K = {value}\n")
+        assert Plugin("main.py:f", {}, Scope(folder=tmp_path)).function(None) == value
+
+
+def test_an_option_may_name_a_text_variable():
+    spec = study(lambda data, kernel="qs": {"m": len(kernel)}, kernel="which")
+    rows = mcsim.run({**spec, "grid": {"n": 5, "which": ["qs", "bartlett"]}}, jobs=1).replications
+    assert rows["estimate"].unique().tolist() == [2, 8]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any
 
@@ -12,7 +13,7 @@ from mcsim.errors import InputError
 from mcsim.formula.algebra import derivative, is_linear
 from mcsim.formula.compiler import recurse
 from mcsim.formula.parse import parse
-from mcsim.formula.tree import Expr, Num, evaluate, names, references
+from mcsim.formula.tree import Expr, Num, Ref, evaluate, names, references
 from mcsim.numerics.jit import Array
 from mcsim.options import Number, Options, resolved
 
@@ -42,35 +43,35 @@ class Group:
     def recursive(self) -> bool:
         return not names(*self.formulas).isdisjoint(self.equations)
 
-    def first_date(self, known_from: Mapping[str, int]) -> int:
-        """The first date on which all inputs exist."""
-        inputs = [ref for ref in references(*self.formulas) if ref.name not in self.equations]
-        return max((known_from[ref.name] + ref.lag for ref in inputs), default=0)
-
-    def burn_in(self) -> int:
+    @cached_property
+    def burn_in(self) -> int | None:
+        """For a recursion with a fixed first date, how far that lies before the first usable row."""
         given = [item.burn_in for item in self.equations.values() if item.burn_in is not None]
-        if given or not self.recursive:
-            return max(given, default=0)
         started = any(item.start is not None for item in self.equations.values())
-        return 0 if started or self._never_settles() else DEFAULT_BURN_IN
+        return max(given, default=0) if given or started or self._never_settles() else None
 
-    def compute(self, series: dict[str, Array], shape: tuple[int, int], first: int) -> None:
-        """Add the group's series, each of `shape`, to `series`. Their inputs exist from date `first`."""
+    def span(self, earlier: int) -> int:
+        """The dates to compute before the first usable row, if others need `earlier` of them."""
+        if not self.recursive:
+            return earlier
+        return earlier + DEFAULT_BURN_IN if self.burn_in is None else self.burn_in
+
+    def compute(self, series: dict[str, Array], count: int, n: int, earlier: int) -> None:
+        """Add the group's series to `series`: `count` replications of `n` dates, after at least `earlier`."""
         if not self.recursive:
             for name, equation in self.equations.items():
-                series[name] = np.empty(shape)
-                series[name][:] = evaluate(equation.formula, series, shape[1])
+                series[name] = np.empty((count, earlier + n))
+                series[name][:] = evaluate(equation.formula, series, earlier + n)
             return
         order = [*self.equations, *sorted(names(*self.formulas) - set(self.equations))]
-        pad = max(ref.lag for ref in references(*self.formulas))
-        values = np.zeros((shape[0], len(order), pad + shape[1]))
+        computed = self.span(earlier) + n
+        length = max(computed + max(ref.lag for ref in references(*self.formulas)), earlier + n)
+        values = np.empty((count, len(order), length))
         for i, name in enumerate(order):
-            if name in self.equations:
-                values[:, i] = self.equations[name].start or 0.0
-            else:
-                values[:, i, pad:] = series[name]
-        recurse(self.formulas, order, pad + first, values)
-        series.update({name: values[:, i, pad:] for i, name in enumerate(self.equations)})
+            own = self.equations.get(name)
+            values[:, i] = own.start or 0.0 if own else evaluate(Ref(name), series, length)
+        recurse(self.formulas, order, length - computed, values)
+        series.update({name: values[:, i] for i, name in enumerate(self.equations)})
 
     def _never_settles(self) -> bool:
         """Whether this is a linear recursion with a unit or explosive root, which no burn-in helps."""
@@ -115,6 +116,7 @@ def arrange(equations: Mapping[str, Equation]) -> list[Group]:
     result = [Group(members) for members in groups.values()]
     for group in result:
         for name, equation in group.equations.items():
-            if not group.recursive and equation.start is not None:
-                raise InputError("only a series that uses its own lags has a start.", name, "start")
+            for key in () if group.recursive else ("start", "burn_in"):
+                if getattr(equation, key) is not None:
+                    raise InputError(f"only a series that uses its own lags has a {key}.", name, key)
     return result

@@ -35,6 +35,9 @@ class Heteroskedastic(Recursive):
         """Turn the innovations in `y` (replications, dimension, dates) into the errors, in place."""
         raise NotImplementedError
 
+    def at_rest(self) -> Array:
+        return np.broadcast_to(self.means, self.dimension)
+
     def simulate(self, draws: Draws, length: int) -> Array:
         burn_in = self.discarded
         y = self.innovations.draw(draws, self.dimension, burn_in + length)

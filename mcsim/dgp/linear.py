@@ -40,6 +40,9 @@ class Autoregression(Recursive):
     def persistence(self) -> float:
         return self._radius
 
+    def at_rest(self) -> Array:
+        return np.asarray(self.start_values())
+
     def simulate(self, draws: Draws, length: int) -> Array:
         burn_in = self.discarded
         y = self.innovations.draw(draws, self.dimension, burn_in + length)

@@ -34,6 +34,10 @@ class Process(Options):
         """Shape (replications, dimension, length). Each random input takes its own ``draws.stream``."""
         raise NotImplementedError
 
+    def with_past(self, draws: Draws, n: int, earlier: int) -> Array:
+        """The `n` usable dates, after at least `earlier` ones."""
+        return self.simulate(draws, earlier + n)
+
 
 PROCESSES: Registry[Process] = Registry(
     "process",
@@ -106,6 +110,22 @@ class Recursive(Process):
         if isinstance(self.start, tuple):
             return np.broadcast_to(self.start, self.dimension).copy()
         return None if self.persistence() < 1 else np.zeros(self.dimension)
+
+    def at_rest(self) -> Array:
+        """Each component on the dates before a given start."""
+        raise NotImplementedError
+
+    def with_past(self, draws: Draws, n: int, earlier: int) -> Array:
+        """A given start stays `burn_in` dates before the first usable row, whatever other series need."""
+        if self.start_values() is None:
+            return super().with_past(draws, n, earlier)
+        burn_in = self.discarded
+        values = self.model_copy(update={"burn_in": 0}).simulate(draws, burn_in + n)
+        if earlier <= burn_in:
+            return values
+        return np.concatenate(
+            [np.tile(self.at_rest()[:, None], (len(draws), 1, earlier - burn_in)), values], axis=2
+        )
 
     @property
     def discarded(self) -> int:

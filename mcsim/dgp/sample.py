@@ -17,7 +17,8 @@ class Sample:
     Attributes
     ----------
     series
-        Arrays of shape (replications, dates). The last `n` dates are usable; earlier ones feed lags.
+        Arrays of shape (replications, dates), which end on the same date. The last `n` are usable; earlier
+        ones feed lags.
     draws
         Streams for estimators that draw random numbers, independent of those behind the series.
     vectors
@@ -48,6 +49,11 @@ class Sample:
         for values in self.series.values():
             good &= np.isfinite(values[:, -self.n :]).all(axis=1)
         return good
+
+    def fault(self, row: int) -> str:
+        """The series that are not finite in one replication."""
+        bad = [name for name, values in self.series.items() if not np.isfinite(values[row, -self.n :]).all()]
+        return f"not finite: {', '.join(bad)}"
 
     def rows(self, start: int, stop: int) -> "Sample":
         """Consecutive replications of the block, with their own streams."""

@@ -1,6 +1,6 @@
-"""The `dgp` block of a study: all its series, on one time line."""
+"""The `dgp` block of a study: all its series, each with the past that the others need."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from mcsim.dgp.process import PROCESSES, Independent, Process
 from mcsim.dgp.sample import Sample
 from mcsim.errors import InputError, at, reject_misspelt, unknown
 from mcsim.formula.parse import check_name
-from mcsim.formula.tree import Expr, references
+from mcsim.formula.tree import references
 from mcsim.numerics.jit import Array
 from mcsim.options import Scope, choose, plain
 from mcsim.plugins import Plugin, is_plugin
@@ -56,24 +56,12 @@ class System:
             with at(key):
                 self._equations[key] = Equation.parse(spec, self.scope)
         self._groups = arrange(self._equations)
-        # The date from which each series can be computed, and from which it has also burnt in.
-        self._known_from = dict.fromkeys(self._series, 0)
-        self._usable_from = dict(self._known_from)
-        for group in self._groups:
-            known = group.first_date(self._known_from)
-            usable = max(known + group.burn_in(), group.first_date(self._usable_from))
-            self._known_from.update(dict.fromkeys(group.equations, known))
-            self._usable_from.update(dict.fromkeys(group.equations, usable))
 
-    def lead(self, formulas: Iterable[Expr]) -> int:
-        """The dates needed before the first usable row, for burn-in and for the lags in `formulas`."""
-        lagged = [self._usable_from[r.name] + r.lag for r in references(*formulas) if r.name in self._series]
-        return max([*self._usable_from.values(), *lagged])
-
-    def values(self, length: int) -> int:
-        """About how many numbers one replication of `length` dates takes."""
+    def values(self, n: int, lags: int) -> int:
+        """About how many numbers one replication takes."""
         burnt = sum(process.dimension * process.discarded for process in self.processes.values())
-        return len(self._series) * length + burnt
+        burnt += sum(len(group.equations) * group.span(0) for group in self._groups)
+        return burnt + sum(n + earlier for earlier in self._earlier(lags).values())
 
     def describe(self) -> dict[str, Any]:
         """The resolved series, whatever order they were written in."""
@@ -83,24 +71,38 @@ class System:
             "contamination": {", ".join(names): plain(item) for names, item in self._contamination.items()},
         }
 
-    def simulate(self, draws: Draws, n: int, lead: int) -> Sample:
-        """Samples with `n` usable rows after `lead` earlier dates."""
+    def simulate(self, draws: Draws, n: int, lags: int) -> Sample:
+        """Samples with `n` usable rows. Every series has at least `lags` earlier dates."""
         series: dict[str, Array] = {}
         errors: dict[int, Exception] = {}
+        needed = self._earlier(lags)
         for components, process in self.processes.items():
-            stream = draws.stream(f"series {components[0]}")
+            stream, earlier = (
+                draws.stream(f"series {components[0]}"),
+                max(map(needed.__getitem__, components)),
+            )
             if isinstance(process, Custom):
-                values = process.attempt(stream, lead + n, errors)
+                values = process.attempt(stream, earlier + n, errors)
             else:
-                values = process.simulate(stream, lead + n)
+                values = process.with_past(stream, n, earlier)
             series.update({name: values[:, i] for i, name in enumerate(components)})
             self._add_noise(components, series, draws)
         for group in self._groups:
-            group.compute(series, (len(draws), lead + n), group.first_date(self._known_from))
+            group.compute(series, len(draws), n, max(map(needed.__getitem__, group.equations)))
             self._add_noise(tuple(group.equations), series, draws)
         vectors = {name: parts for name, parts in self._series.items() if name not in series}
         ordered = {name: series[name] for name in self._series if name in series}
         return Sample(ordered, n, draws.stream("estimators"), vectors, errors)
+
+    def _earlier(self, lags: int) -> dict[str, int]:
+        """For each series, the dates before the first usable row that the model and other series read."""
+        needed = dict.fromkeys(self.scope.scalars, lags)
+        for group in reversed(self._groups):
+            span = group.span(max(map(needed.__getitem__, group.equations)))
+            for ref in references(*group.formulas):
+                if ref.name not in group.equations:
+                    needed[ref.name] = max(needed[ref.name], span + ref.lag)
+        return needed
 
     def _declare(self, key: object, spec: dict[str, Any], scope: Scope) -> tuple[str, ...]:
         """Register the names that one entry defines, and its process if it is one."""

@@ -52,6 +52,8 @@ class CustomMethod:
                 if len(messages) == PROBED and not outputs:
                     outputs = probe()
                 continue
+            if type(result) is not dict and hasattr(result, "to_dict"):  # a pandas Series
+                result = result.to_dict()
             outputs = outputs or self._outputs(result)
             if not (type(result) is dict or isinstance(result, Mapping)) or result.keys() != outputs.keys():
                 raise PluginError(
@@ -66,8 +68,9 @@ class CustomMethod:
         returned[list(messages)] = False
         table = np.full((3, len(sample), len(outputs)), np.nan)
         table[:, returned] = np.reshape(values, (returned.sum(), len(outputs), 3)).transpose(2, 0, 1)
-        table[~np.isfinite(table)] = np.nan
-        status = np.where(np.isnan(table[0]), NOT_FINITE, OK).astype(np.int8)
+        tests = np.array([kind == "test" for kind in outputs.values()], dtype=bool)
+        table[np.isinf(table) & ~tests] = np.nan  # a test's statistic may be infinite
+        status = np.where(np.isnan(np.where(tests, table[2], table[0])), NOT_FINITE, OK).astype(np.int8)
         table[:, status != OK] = np.nan
         status[list(messages)] = ERROR
         return Fits(tuple(outputs), tuple(outputs.values()), table[0], table[1], table[2], status, messages)
@@ -75,7 +78,7 @@ class CustomMethod:
     def _outputs(self, result: Any) -> dict[str, Kind]:
         if not isinstance(result, Mapping) or not result or not all(isinstance(key, str) for key in result):
             raise PluginError(f"{self.plugin.name} returned {shorten(result)}. {_FORMS}")
-        return {name: "test" if isinstance(value, Mapping) else "parameter" for name, value in result.items()}
+        return {name: "parameter" if _test(value) is None else "test" for name, value in result.items()}
 
     def _calls(self, sample: Sample) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
         # Copies: a function that changes its data in place must not disturb the other estimators.
@@ -91,21 +94,32 @@ class CustomMethod:
         if isinstance(value, float):
             return value, math.nan, math.nan
         try:
-            if isinstance(value, tuple | list):
+            if (test := _test(value)) is not None:
+                if (
+                    test.keys() - {"statistic"} == {"p_value"}
+                    and not abs(_scalar(test["p_value"]) - 0.5) > 0.5
+                ):
+                    return _scalar(test.get("statistic", math.nan)), math.nan, _scalar(test["p_value"])
+            elif isinstance(value, tuple | list):
                 estimate, std_error = value
                 error = math.nan if std_error is None else _scalar(std_error)
                 if not error < 0:
                     return _scalar(estimate), error, math.nan
-            elif not isinstance(value, Mapping):
+            else:
                 return _scalar(value), math.nan, math.nan
-            elif value.keys() == {"statistic", "p_value"} and not abs(_scalar(value["p_value"]) - 0.5) > 0.5:
-                return _scalar(value["statistic"]), math.nan, _scalar(value["p_value"])
         except (TypeError, ValueError):
             pass
         raise PluginError(
             f"{self.plugin.name} returned {shorten(value)} for '{name}'. {_FORMS} Each is one number; a "
             "standard error is not negative, and a p-value lies between 0 and 1."
         )
+
+
+def _test(value: Any) -> Mapping[str, Any] | None:
+    """A test's result as a mapping; those of scipy.stats are accepted as they are."""
+    if hasattr(value, "pvalue"):
+        return {"statistic": getattr(value, "statistic", math.nan), "p_value": value.pvalue}
+    return None if type(value) is tuple or not isinstance(value, Mapping) else value
 
 
 def _scalar(value: Any) -> float:

@@ -89,6 +89,10 @@ def _syntax(text: str) -> ast.expr:
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         if text.count("(") != text.count(")"):
             hint = "Its brackets do not pair up. Inside [...] or {...}, quote a formula that has a comma."
+        elif re.search(r"(?<![<>=!])=(?!=)", text):
+            hint = "It has no equals sign: write a residual as y - a - b * x, and a comparison with ==."
+        elif "$" in text:
+            hint = "A $name must be a grid variable or constant that is a number or a formula."
         else:
             hint = "Write products with *, powers with ** or ^, and lags as lag(y, 1)."
         raise InputError(f"cannot read the formula {shorten(text)}. {hint}") from None

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from mcsim.errors import McsimError
 from mcsim.estimators.fits import Fits
-from mcsim.estimators.status import ERROR, NAMES
+from mcsim.estimators.status import NAMES, OVERFLOW
 from mcsim.files import replacing
 from mcsim.numerics.jit import Array
 from mcsim.runner.manifest import DesignRecord
@@ -111,7 +111,7 @@ def _decode(file: Any, count: int) -> Fits:
     coded = table["status"].combine_chunks()
     codes = np.array([NAMES.index(name) for name in coded.dictionary.to_pylist()], dtype=np.int8)
     status = codes[coded.indices.to_numpy()].reshape(count, width)
-    rows = np.flatnonzero(status[:, 0] == ERROR)
+    rows = np.flatnonzero(status[:, 0] >= OVERFLOW)
     texts = file.read(["message"])["message"].take(rows * width).to_pylist() if len(rows) else []
     return Fits(
         names, kinds, estimate, std_error, p_value, status, dict(zip(rows.tolist(), texts, strict=True))

@@ -73,6 +73,8 @@ def estimate(
 ) -> dict[str, Fits]:
     """Fit each estimator to a block. Without a `probe`, a plug-in's exception is let through."""
     usable = sample.finite()
+    faults = {row: sample.fault(row) for row in np.flatnonzero(~usable).tolist()}
+    faults |= {row: one_line(error) for row, error in sample.errors.items()}
     builtin = {key: item for key, item in estimation.estimators.items() if isinstance(item, Method)}
     fitted = _fit_builtin(estimation.model, list(builtin.values()), sample, usable) if builtin else []
     result = dict(zip(builtin, fitted, strict=True))
@@ -82,7 +84,7 @@ def estimate(
         if not usable.all():
             result[key].fail(~usable, OVERFLOW)
             result[key].fail(list(sample.errors), ERROR)
-            result[key].messages.update({row: one_line(error) for row, error in sample.errors.items()})
+            result[key].messages.update(faults)
     return {key: result[key] for key in estimation.estimators}
 
 

@@ -1,12 +1,14 @@
 """Grid values and constants, evaluated in the order they need each other."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from mcsim.errors import InputError, at, shorten
 from mcsim.formula.parse import check_name, names_in, number
-from mcsim.study.document import mentions, substitute
+from mcsim.study.document import NAMED, mentions, substitute
 from mcsim.study.yaml_reader import Block
 
 MAX_VALUES = 200_000
@@ -20,7 +22,7 @@ def resolve(constants: Any, variables: Mapping[str, Any], lines: Mapping[str, in
     written = {**constants, **variables}
     needs = {name: mentions(value, _used) & written.keys() for name, value in written.items()}
     for name, value in written.items():
-        if isinstance(value, str) and not value.startswith("$"):
+        if isinstance(value, str) and "$" not in value:
             needs[name] = _formula_names(value) & written.keys() - ({name} if name in variables else set())
     try:
         order = list(TopologicalSorter(needs).static_order())
@@ -43,6 +45,24 @@ def numbers_in(values: Mapping[str, Any]) -> dict[str, float]:
     return {name: value for name, value in values.items() if isinstance(value, int | float)}
 
 
+@contextmanager
+def explaining(values: Mapping[str, Any]) -> Iterator[None]:
+    """Where a name is unknown only because its value is not a number, say so."""
+    try:
+        yield
+    except InputError as error:
+        found = re.match(r"unknown \w+ '(\w+)'", error.message)
+        if not (found and (name := found[1]) in values and name not in numbers_in(values)):
+            raise
+        value = values[name]
+        foreign = sorted(_formula_names(value) - numbers_in(values).keys()) if isinstance(value, str) else []
+        why = f", as it uses {', '.join(foreign)}" if foreign and foreign != [value] else ""
+        message = (
+            f"'{name}' is {shorten(value)}, which is not a number{why}. To put it in as written, use ${name}."
+        )
+        raise InputError(message, *error.path) from None
+
+
 def _evaluate(text: str, values: Mapping[str, Any], label: bool) -> Any:
     try:
         return number(text, numbers_in(values))
@@ -54,7 +74,7 @@ def _evaluate(text: str, values: Mapping[str, Any], label: bool) -> Any:
 
 
 def _used(text: str) -> set[str]:
-    return {text[1:]} if text.startswith("$") else set()
+    return set(NAMED.findall(text))
 
 
 def _formula_names(text: str) -> set[str]:

@@ -9,7 +9,7 @@ import psutil
 from mcsim.dgp.draws import Draws
 from mcsim.dgp.sample import Sample
 from mcsim.dgp.system import System
-from mcsim.errors import InputError, at, shorten, unknown
+from mcsim.errors import InputError, at, shorten
 from mcsim.estimators.base import Method, Model
 from mcsim.formula.parse import number
 from mcsim.options import Scope
@@ -26,21 +26,21 @@ class Sampler:
 
     system: System
     n: int
-    lead: int
+    lags: int
     seed: int
 
     @property
     def key(self) -> list[Any]:
-        return [self.seed, self.system.describe(), self.n, self.lead]
+        return [self.seed, self.system.describe(), self.n, self.lags]
 
     @property
     def values(self) -> int:
         """About how many numbers one replication takes."""
-        return self.system.values(self.n + self.lead)
+        return self.system.values(self.n, self.lags)
 
     def sample(self, start: int, stop: int) -> Sample:
         """Replications `start` to `stop` - 1."""
-        return self.system.simulate(Draws(self.key, start, stop), self.n, self.lead)
+        return self.system.simulate(Draws(self.key, start, stop), self.n, self.lags)
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,8 @@ class Design:
     content: Block
 
 
-def expand(point: Point) -> tuple[Block, dict[str, float]]:
-    """The study at `point` with every ``$name`` replaced, and the numbers its formulas can use."""
+def expand(point: Point) -> tuple[Block, dict[str, Any]]:
+    """The study at `point` with every ``$name`` replaced, and its named values."""
     constants = point.content.get("constants") or Block()
     lines = {name: level.line for name, level in point.levels.items() if level.line}
     lines = {**getattr(constants, "lines", {}), **lines}
@@ -80,13 +80,15 @@ def expand(point: Point) -> tuple[Block, dict[str, float]]:
     content = substitute(content, values, lines)
     content["grid"] = Block({"n": n})
     content["grid"].lines = {name: line for name, line in lines.items() if name == "n"}
-    return content, numbers_in(values)
+    return content, values
 
 
-def build(point: Point, content: Block, numbers: dict[str, float], seed: int, folder: Path) -> Design:
+def build(point: Point, content: Block, values: dict[str, Any], seed: int, folder: Path) -> Design:
     """Check the blocks that `expand` returned."""
+    numbers = numbers_in(values)
+    others = {name: value for name, value in values.items() if name not in numbers}
     with at("dgp"):
-        system = System(content.get("dgp"), Scope(numbers, folder=folder))
+        system = System(content.get("dgp"), Scope(numbers, folder=folder, others=others))
     model = parse_model(content, system.scope)
     truth = _truth(content, model, system)
     estimation = parse_estimators(content, model, replace(system.scope, truth=truth))
@@ -96,11 +98,7 @@ def build(point: Point, content: Block, numbers: dict[str, float], seed: int, fo
         raise InputError(message, "grid", "n")
     estimation.check(n)
     builtin = [method for method in estimation.estimators.values() if isinstance(method, Method)]
-    if model and len(builtin) == len(estimation.estimators):
-        for name in content.get("truth") or ():
-            if name not in model.parameter_names:
-                raise InputError(unknown("parameter", name, model.parameter_names), "truth", name)
-    sampler = Sampler(system, n, system.lead(model.inputs if model else ()), seed)
+    sampler = Sampler(system, n, model.longest_lag if model else 0, seed)
     needed = 8 * (3 * sampler.values + max((method.values(model, n) for method in builtin), default=0))
     if needed > 2**28 and needed > (memory := psutil.virtual_memory().total):
         raise InputError(

@@ -1,6 +1,7 @@
 """A study as written, and the edits that keep track of its lines."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,10 +12,12 @@ import numpy as np
 
 from mcsim.errors import InputError, McsimError, at, shorten, unknown
 from mcsim.files import read_text
+from mcsim.formula.parse import MAX_LENGTH
 from mcsim.plugins import is_plugin
 from mcsim.study.yaml_reader import MAX_BYTES, MAX_DEPTH, Block, Items, read_yaml
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
+NAMED = re.compile(r"\$([^\W\d]\w*)")
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,14 @@ def substitute(node: Any, values: Mapping[str, Any], lines: Mapping[str, int]) -
         if node[1:] not in values:
             raise InputError(unknown("grid variable or constant", node[1:], values))
         return values[node[1:]]
+    if isinstance(node, str) and "$" in node:  # inside a formula, as if in brackets
+        parts = {name: f"({value})" for name, value in values.items() if type(value) in (str, int, float)}
+        text = NAMED.sub(lambda found: parts.get(found[1], found[0]), node[: MAX_LENGTH + 1])
+        if len(text) > MAX_LENGTH:
+            raise InputError(
+                f"with $names put in, this is longer than the limit of {MAX_LENGTH:,} characters."
+            )
+        return text
     if not isinstance(node, Block | Items):
         return node
     result: Any = type(node)(node)

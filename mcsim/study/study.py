@@ -9,6 +9,7 @@ from pydantic import Field, StrictBool
 
 from mcsim.errors import InputError, McsimError
 from mcsim.options import Options, Whole, resolved
+from mcsim.study.constants import explaining
 from mcsim.study.design import Design, build, expand
 from mcsim.study.document import Document
 from mcsim.study.grid import Label, points, title
@@ -82,9 +83,9 @@ class Study:
         for point in grid:
             note = _note(point.labels, len(grid))
             with document.locating(point.content, note):
-                content, numbers = expand(point)
-            with document.locating(content, note):
-                designs.append(build(point, content, numbers, settings.seed, document.folder))
+                content, values = expand(point)
+            with document.locating(content, note), explaining(values):
+                designs.append(build(point, content, values, settings.seed, document.folder))
         return cls(document, settings, designs)
 
     def locating(self, design: Design) -> AbstractContextManager[None]:

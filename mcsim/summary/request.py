@@ -51,11 +51,16 @@ class Request:
                 if name not in outputs:
                     raise InputError(unknown("parameter", name, outputs), "statistics", i, "parameters")
 
-    def subjects(self, statistic: Statistic, fits: Fits) -> Iterator[tuple[str, Values, Array | None]]:
-        """Each quantity that `statistic` applies to: its name, its values, and the rows `where` leaves."""
+    def subjects(
+        self, statistic: Statistic, fits: Fits, outputs: Collection[str]
+    ) -> Iterator[tuple[str, Values, Array | None]]:
+        """Each quantity that `statistic` applies to: its name, its values, and the rows `where` leaves.
+
+        `outputs` are those of all estimators. They hide the constants that hold their true values.
+        """
         used = set().union(*(names_in(text) for text in (statistic.of, statistic.where) if text))
         known = self._known(fits) if used else {}
-        if not used <= {*known, *_OWN, *self.design.numbers, "pi", "inf"}:
+        if not used <= {*known, *_OWN, *(self.design.numbers.keys() - outputs), "pi", "inf"}:
             return  # it is about another estimator's outputs
         if statistic.of and not used & _OWN:
             yield statistic.label or statistic.of, *self._apply(statistic, known, self._values(fits, 0))

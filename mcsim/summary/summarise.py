@@ -67,14 +67,14 @@ class Summariser:
         self, request: Request, index: int, estimator: str, position: int
     ) -> Iterator[tuple[str, _Cell]]:
         label, statistic = request.statistics[position]
-        cells = _measure_all(request, statistic, self._fits(index)[estimator])
+        cells = _measure_all(request, statistic, self._fits(index), estimator)
         if not statistic.change_along:
             yield from cells
         elif (before := self._previous(index, statistic.change_along)) is not None:
             earlier = Request(self.designs[before])
             same = [item for name, item in earlier.statistics if name == label and item.of == statistic.of]
             if same and estimator in self._fits(before):
-                base = dict(_measure_all(earlier, same[0], self._fits(before)[estimator]))
+                base = dict(_measure_all(earlier, same[0], self._fits(before), estimator))
                 yield from ((name, _change(base[name], cell)) for name, cell in cells if name in base)
 
     def _previous(self, index: int, axis: str) -> int | None:
@@ -102,8 +102,11 @@ def _failed(fits: Fits) -> Array:
     return fits.status[:, main].max(axis=1) >= FIRST_FAILURE
 
 
-def _measure_all(request: Request, statistic: Statistic, fits: Fits) -> Iterator[tuple[str, _Cell]]:
-    for name, values, condition in request.subjects(statistic, fits):
+def _measure_all(
+    request: Request, statistic: Statistic, fits: dict[str, Fits], estimator: str
+) -> Iterator[tuple[str, _Cell]]:
+    outputs = {name for item in fits.values() for name in item.names}
+    for name, values, condition in request.subjects(statistic, fits[estimator], outputs):
         yield name, _measure(statistic, values, condition)
 
 
@@ -119,7 +122,7 @@ def _measure(statistic: Statistic, values: Values, condition: Array | None) -> _
             value, influence = statistic.measure(values[used])
             influence *= statistic.scale
     flagged = used & (values.status != OK) & (values.status < FIRST_FAILURE)
-    lacking = failed | (used & np.isnan(values.estimate))
+    lacking = failed | (used & np.isnan(values.p_value if values.kind == "test" else values.estimate))
     return _Cell(value * statistic.scale, influence, used, int(lacking.sum()), int(flagged.sum()))
 
 

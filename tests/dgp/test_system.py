@@ -58,3 +58,27 @@ def test_hall_horowitz_moments():
     s = simulate({"x, z": {"process": "hall_horowitz", "contamination": noise}}, 100, 4000)
     assert np.exp(-0.72 - 3 * s["x"]).mean() == pytest.approx(1, abs=0.03)
     assert s["z"].std() > 90
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        {"formula": "0.5 * lag(y)", "start": 8},
+        {"process": "ar", "coefs": 0.5, "start": 8, "innovations": {"sd": 0}},
+    ],
+)
+def test_other_series_do_not_move_a_given_start(y):
+    s = simulate({"y": y, "before": "lag(y, 2)", "e": NORMAL, "x": "0.5 * lag(x) + e + y"}, 3)
+    assert (s["y"].tolist(), s["before"].tolist()) == ([[4, 2, 1]], [[8, 8, 4]])
+    assert simulate({"y": {**y, "burn_in": 1}, "before": "lag(y, 2)"}, 3)["before"].tolist() == [[8, 4, 2]]
+
+
+def test_a_random_walk_of_burnt_in_shocks_begins_in_the_first_row():
+    s = simulate({"e": NORMAL, "u": "0.9 * lag(u) + e", "y": "lag(y) + u"}, 4, 3000)
+    np.testing.assert_allclose(s["y"], s["u"].cumsum(axis=1))
+    assert s["u"][:, 0].var() == pytest.approx(1 / 0.19, rel=0.1)
+
+
+def test_a_plugin_gets_only_the_dates_that_are_read():
+    s = simulate({"k": lambda rng, n: np.arange(n), "e": NORMAL, "x": "0.5 * lag(x) + e"}, 3)
+    assert s["k"].tolist() == [[0, 1, 2]]

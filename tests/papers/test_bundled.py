@@ -11,7 +11,13 @@ from mcsim.running import Plan
 from tests.helpers import ROOT
 
 # Replications for a test, and the share of cells that must match with so few.
-TRIALS = {"mdd": (1000, 0.97), "fourier": (500, 0.85), "hellinger": (100, 0.85), "wopiv": (40, 0.9), "noncausal": (16, 0.8)}
+TRIALS = {
+    "mdd": (1000, 0.97),
+    "fourier": (500, 0.85),
+    "hellinger": (100, 0.85),
+    "wopiv": (40, 0.9),
+    "noncausal": (16, 0.8),
+}
 
 
 @pytest.mark.parametrize("key", bundled())
@@ -27,7 +33,8 @@ def test_a_short_run_agrees_with_print(key, tmp_path):
 def test_the_designs_as_printed_are_valid(key):
     paper = Paper.open(key, as_printed=True)
     changed = [
-        Plan.check(paper.document(study)).manifest.wanted() != Plan.check(Paper.open(key).document(study)).manifest.wanted()
+        Plan.check(paper.document(study)).manifest.wanted()
+        != Plan.check(Paper.open(key).document(study)).manifest.wanted()
         for study in paper.description.studies
     ]
     assert any(changed) == any(departure.as_printed for departure in paper.description.departures)
@@ -37,9 +44,14 @@ def test_the_designs_as_printed_are_valid(key):
 def test_the_committed_results_come_from_these_configs(key):
     paper = Paper.open(key)
     for study in paper.description.studies:
-        stored, now = mcsim.load(ROOT / "results" / key / study).manifest, Plan.check(paper.document(study)).manifest
+        stored, now = (
+            mcsim.load(ROOT / "results" / key / study).manifest,
+            Plan.check(paper.document(study)).manifest,
+        )
         assert (stored.study, stored.seed) == (now.study, now.seed)
-        assert [design.replications for design in stored.designs] == [design.replications for design in now.designs]
+        assert [design.replications for design in stored.designs] == [
+            design.replications for design in now.designs
+        ]
     cells = pd.read_parquet(ROOT / "results" / key / "comparison.parquet")
     assert cells["printed"].tolist() == [cell["value"] for cell in paper.cells]
     assert cells.loc[cells["verdict"] == "differs", "note"].str.len().gt(0).all()

@@ -168,7 +168,7 @@ estimators: {F: {method: fourier, K: 1}, DL: dl}
     assert [{k: getattr(m, "K", 0) for k, m in d.estimation.estimators.items()} for d in designs[3:]] == [
         *({"F": 1, "DL": 0}, {"F": 4}, {"F": 5})
     ]
-    assert [(d.truth["b"], d.sampler.lead) for d in designs[3:5]] == [(40.5, 2), (50.5, 2)]
+    assert [(d.truth["b"], d.sampler.lags) for d in designs[3:5]] == [(40.5, 2), (50.5, 2)]
 
 
 def test_an_error_in_a_variant_points_at_the_variant(check):
@@ -196,3 +196,14 @@ def test_no_value_anywhere_gives_a_traceback(check, junk):
             except mcsim.McsimError:
                 refused += 1
     assert refused > 20
+
+
+def test_a_named_formula_can_be_used_inside_others(check):
+    named = MOMENT.replace("{m: 0}", "{m: 0, e: x - m, g: exp($e)}").replace(
+        "[x - m, exp(x - m) -", "[$e, $g -"
+    )
+    assert check(named).manifest.wanted() == check(MOMENT).manifest.wanted()
+    with pytest.raises(mcsim.McsimError, match=r"as it uses x. To put it in as written, use \$e"):
+        check(named.replace("[$e,", "[2 * e,"))
+    with pytest.raises(mcsim.McsimError, match="as it uses nn"):
+        check(BASE.replace("{theta: 1.0}", "{theta: 1 / sqrt(nn)}"))

@@ -151,3 +151,9 @@ def test_defaults_show_what_can_be_computed():
         *(("m", name) for name in ("bias", "asd", "esd", "rmse", "coverage")),
         *(("free", "mean"), ("free", "esd"), ("T", "rejection_rate")),
     ]
+
+
+def test_a_formula_skips_estimators_that_lack_its_parameters():
+    estimators = {"A": {"method": location}, "B": {"method": lambda data: {"m": data["y"][0]}}}
+    summary, _ = outcome(study([{"statistic": "esd", "of": "m / s"}], estimators=estimators))
+    assert summary.index.tolist() == [("A", "m / s", "esd")]

@@ -11,8 +11,9 @@ constants:
   sigmoid_regressor: $normal
   mdd_variance: uncentred
   ar: {process: ar, coefs: [0.3], start: 0, burn_in: burn}
-  arch: {process: arch, omega: 0.4, alpha: [0.5], start: 0, burn_in: burn}
-  lagged: {formula: theta * lag(y, 1) + e, start: 0, burn_in: burn}
+  lags: 0  # an autoregression draws one more date, for its first regressor
+  arch: {process: arch, omega: 0.4, alpha: [0.5], start: 0, burn_in: burn + lags}
+  lagged: {formula: theta * lag(y, 1) + e, start: 0, burn_in: burn + lags}
 dgp:
   z: $normal
   e: $normal
@@ -47,11 +48,11 @@ designs:
     model: {residual: y - theta^2 * z - theta * z^2}
   - {case: 8, dgp: {e: {process: ar, coefs: [0.1], start: 0, burn_in: burn}}}
   - case: 9
-    constants: {theta: 0.5}
+    constants: {theta: 0.5, lags: 1}
     dgp: {z: null, e: {distribution: t, df: 7}, y: $lagged}
     model: &own_lag {residual: y - theta * lag(y, 1), given: [lag(y, 1)]}
   - case: 10
-    constants: {theta: 0.5}
+    constants: {theta: 0.5, lags: 1}
     dgp: {z: null, e: $arch, y: $lagged}
     model: *own_lag
   - case: 11

@@ -42,8 +42,8 @@ designs:
     constants: {theta11: 0.6, theta12: -0.4, theta21: 0.8, theta22: 0.2}
     dgp:
       z: null
-      y1: {formula: theta11 * lag(y1, 1) + upper * lag(y2, 1) + e1, burn_in: burn}
-      y2: {formula: lower * lag(y1, 1) + theta22 * lag(y2, 1) + e2, burn_in: burn}
+      y1: {formula: theta11 * lag(y1, 1) + upper * lag(y2, 1) + e1, burn_in: burn + 1}
+      y2: {formula: lower * lag(y1, 1) + theta22 * lag(y2, 1) + e2, burn_in: burn + 1}
     model:
       residual:
         - y1 - a11 * lag(y1, 1) - a12 * lag(y2, 1)
