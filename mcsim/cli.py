@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` is instant."""
 
+import gc
 import logging
 import os
 import sys
@@ -11,6 +12,8 @@ import typer
 from mcsim.errors import McsimError
 from mcsim.version import __version__
 
+GC_THRESHOLD = 100_000  # imports and numba make many objects and little garbage
+
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
@@ -20,7 +23,7 @@ Jobs = Annotated[int | None, typer.Option(help="Worker processes. Default: all c
 Replications = Annotated[int | None, typer.Option(help="Replaces the study's number of replications.")]
 Seed = Annotated[int | None, typer.Option(help="Replaces the study's seed.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-BlockSize = Annotated[int | None, typer.Option(help="Replications in a task. Default: a second's worth.")]
+BlockSize = Annotated[int | None, typer.Option(help="Replications in a task. Default: two seconds' worth.")]
 
 Replication = Annotated[int, typer.Option(help="Its index, counted from 0.")]
 Design = Annotated[
@@ -43,6 +46,7 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Threads that BLAS starts on import would only compete with the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(GC_THRESHOLD)
     try:
         app()
     except McsimError as error:
@@ -51,6 +55,8 @@ def main() -> None:
         sys.exit(f"error: {error}. What was finished before is kept.")
     except MemoryError:
         sys.exit("error: out of memory. Finished blocks are kept; try a smaller n or fewer --jobs.")
+    finally:
+        gc.freeze()  # spares the interpreter a last walk over every object
 
 
 def _print_version(asked: bool) -> None:

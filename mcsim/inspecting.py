@@ -188,10 +188,9 @@ def _sample(design: Design, replication: int) -> Sample:
 
 
 def _trial(design: Design, replications: int, seconds: float) -> Outcome:
-    """The first replications of a design, as many as fit in about `seconds`. The first one also compiles."""
+    """The first replications of a design, as many as fit in about `seconds`."""
     task = Task(design.sampler, (design.estimation,), title(design.labels), engine(), 0, 1)
     outcome = perform(task)
-    outcome = perform(task) if outcome.seconds > seconds / 4 else outcome
     while outcome.stop < replications and outcome.seconds < seconds / 4:
         outcome = perform(replace(task, stop=min(8 * outcome.stop, replications)))
     return outcome

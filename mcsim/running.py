@@ -55,7 +55,7 @@ def run(
     scheduler
         The address of a Dask scheduler to run on.
     block_size
-        Replications in a task; by default about a second's worth. Like `jobs`, it changes no result.
+        Replications in a task; by default about two seconds' worth. Like `jobs`, it changes no result.
 
     Returns
     -------

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 import mcsim
+from mcsim.runner.work import estimate
+from mcsim.study.document import Document
+from mcsim.study.study import Study
 from scripts.timing import Row, seconds, study_ms
 from tests.estimators.conditional import dense
-from tests.helpers import fit_arrays
 
 N = 200
 MODEL = {"type": "conditional_moment", "residual": "y - b * x", "given": "x", "parameters": ["b"]}
@@ -41,7 +43,8 @@ def measure() -> Iterator[Row]:
         study_ms(STUDY, 100_000),
         2 * seconds(study),
     )
-    x, y = rng.normal(size=(2, 500, N))
-    ours = sum(seconds(lambda m=m: fit_arrays(MODEL, m, {"x": x, "y": y}), 9) for m in ("mdd", "dl"))  # type: ignore[misc]
-    peer = seconds(lambda: list(map(by_hand, x, y)))
+    design = Study.read(Document.open(STUDY)).designs[0]
+    block = design.sampler.sample(0, 500)
+    ours = seconds(lambda: estimate(design.estimation, block), 20)
+    peer = seconds(lambda: list(map(by_hand, block.series["x"], block.series["y"])))
     yield Row("MDD and DL, n=200, the fits alone, against dense NumPy", 2 * ours, 2 * peer)

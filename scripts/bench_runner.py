@@ -23,8 +23,8 @@ def mean(data: Mapping[str, np.ndarray]) -> dict[str, float]:
     return {"mu": data["y"].mean()}
 
 
-def by_hand(seed: np.random.SeedSequence) -> dict[str, float]:
-    return mean({"y": np.random.default_rng(seed).normal(size=100)})
+def by_hand(replication: int) -> dict[str, float]:
+    return mean({"y": np.random.default_rng([1, replication]).normal(size=100)})
 
 
 def command(*arguments: object, **environment: str) -> tuple[float, float]:
@@ -55,8 +55,7 @@ def measure() -> Iterator[Row]:
     trivial = {"grid": {"n": 100}, "dgp": dgp, "estimators": {"mean": {"method": mean}}}
     for j in (1, 2):
         ours = seconds(lambda j=j: mcsim.run(trivial, jobs=j, replications=count))  # type: ignore[misc]
-        seeds = np.random.SeedSequence(0).spawn(count)
-        peer = seconds(lambda j=j, s=seeds: joblib.Parallel(j)(map(joblib.delayed(by_hand), s)), 1)  # type: ignore[misc]
+        peer = seconds(lambda j=j: joblib.Parallel(j)(map(joblib.delayed(by_hand), range(count))), 1)  # type: ignore[misc]
         title = f"A trivial Python estimator, {j} job(s), against a joblib loop"
         yield Row(title, 1e6 * ours / count, 1e6 * peer / count, "µs")
 

@@ -1,7 +1,7 @@
 """Bring a store up to the replications its manifest asks for."""
 
 import logging
-import time
+import multiprocessing
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -14,7 +14,8 @@ from mcsim.runner.store import Span, Store
 from mcsim.runner.work import Outcome, Task
 from mcsim.study.study import Study
 
-WORTH_WORKERS_SECONDS = 3.0  # starting them takes one or two
+WORTH_WORKERS_SECONDS = 6.0  # starting them takes about two
+TELLING_SECONDS = 0.5
 MAX_LOSSES = 3
 
 log = logging.getLogger("mcsim")
@@ -29,7 +30,7 @@ class Resources:
     jobs
         Local processes. By default all cores, once the study proves long enough to gain from them.
     block_size
-        Replications in a task. By default about a second's worth.
+        Replications in a task. By default about two seconds' worth.
     shard
         (I, N): do only the I-th of N equal ranges of each design's replications.
     """
@@ -97,18 +98,17 @@ def _outcomes(schedule: Schedule, resources: Resources) -> Generator[Outcome, No
     if resources.jobs == 1:
         yield from in_process(schedule.tasks(1))
         return
-    if resources.jobs is None:
+    if resources.jobs is None and not multiprocessing.active_children():
         yield from in_process(_while_short(schedule))
     if schedule:
         yield from local(schedule.tasks(resources.workers), resources.workers)
 
 
 def _while_short(schedule: Schedule) -> Iterator[Task]:
-    """Tasks, until it is clear that workers will pay. The first two compile, so they forecast nothing."""
-    began = time.perf_counter()
-    for count, task in enumerate(schedule.tasks(1), 1):
+    """Tasks, until it is clear that workers will pay."""
+    for task in schedule.tasks(1):
         yield task
-        if count <= 2:
-            began = time.perf_counter()
-        elif schedule.seconds_left() + (time.perf_counter() - began) / 2 > WORTH_WORKERS_SECONDS:
+        # A task of a few replications is mostly overhead, so its forecast counts only once it has taken time.
+        spent = schedule.seconds_spent
+        if spent > TELLING_SECONDS and schedule.seconds_left() + spent / 2 > WORTH_WORKERS_SECONDS:
             return

@@ -1,4 +1,4 @@
-"""Cut what is missing into tasks of about a second each."""
+"""Cut what is missing into tasks of about two seconds each."""
 
 import threading
 from collections import defaultdict, deque
@@ -15,8 +15,8 @@ from mcsim.study.design import Design
 from mcsim.study.estimation import Estimation
 from mcsim.study.grid import title
 
-TASK_SECONDS = 1.0  # what a kill can cost each worker
-SHORTEST_SECONDS = 0.1
+TASK_SECONDS = 2.0  # what a kill can cost each worker
+SHORTEST_SECONDS = 0.2
 FIRST_TASK = 4
 LARGEST_TASK = 65_536
 ALIGNMENT = 64
@@ -50,6 +50,7 @@ class Schedule:
         self._kinds: dict[str, tuple[tuple[str, ...], int]] = {}
         self._rates: dict[tuple[str, ...], float] = {}  # seconds for each observation
         self._left: dict[tuple[str, ...], int] = defaultdict(int)  # observations not yet handed out
+        self.seconds_spent = 0.0
         self._lock = threading.Lock()  # joblib takes tasks on another thread
         self._backlogs = deque(self._gather(designs, spans))
 
@@ -76,8 +77,9 @@ class Schedule:
     def record(self, outcome: Outcome) -> int:
         """Store an outcome in every cell that lacks it, and return the number of fits stored."""
         kind, n = self._kinds[next(iter(outcome.fits))]
+        self.seconds_spent += outcome.seconds
         with self._lock:
-            self._rates[kind] = max(outcome.seconds, 1e-6) / ((outcome.stop - outcome.start) * n)
+            self._rates[kind] = max(outcome.seconds, 1e-4) / ((outcome.stop - outcome.start) * n)
         stored = 0
         for key, fits in outcome.fits.items():
             for design, label in self._cells[key]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 
 import numpy as np
+from numba.core.event import install_timer
 from threadpoolctl import ThreadpoolController
 
 from mcsim.dgp.sample import Sample
@@ -39,6 +40,8 @@ class Task:
 
 @dataclass(frozen=True)
 class Outcome:
+    """The fits of a task by work key, and the seconds they took, compiling aside."""
+
     start: int
     stop: int
     fits: dict[str, Fits]
@@ -57,15 +60,18 @@ def perform(task: Task) -> Outcome:
     """Run a task, in blocks sized by memory."""
     if task.engine != engine():
         raise McsimError("a worker has another version of mcsim. Install the same one there, and restart it.")
+    # Freeing one large array makes glibc keep freed memory. Otherwise every block faults its pages in anew.
+    np.empty(4_000_000)
     began = time.perf_counter()
     blocks: dict[str, list[Fits]] = {}
-    with _blas(len(sys.modules)).limit(limits=1):
+    compiling: list[float] = []
+    with _blas(len(sys.modules)).limit(limits=1), install_timer("numba:compiler_lock", compiling.append):
         for sample in _samples(task):
             for estimation in task.estimations:
                 for key, fits in estimate(estimation, sample, partial(_probe, task)).items():
                     blocks.setdefault(key, []).append(fits)
     joined = {key: Fits.join(parts) for key, parts in blocks.items()}
-    return Outcome(task.start, task.stop, joined, time.perf_counter() - began)
+    return Outcome(task.start, task.stop, joined, time.perf_counter() - began - sum(compiling))
 
 
 def estimate(
