@@ -47,9 +47,9 @@ def whole_run(study: Mapping[str, Any], n: int, replications: int) -> tuple[floa
 def measure() -> Iterator[Row]:
     yield from _start_up()
     jobs = [
-        seconds(lambda j=j: mcsim.run(bench_moment.STUDY, jobs=j, replications=60_000), 1) for j in (2, 1)
+        seconds(lambda j=j: mcsim.run(bench_moment.STUDY, jobs=j, replications=100_000), 1) for j in (2, 1)
     ]  # type: ignore[misc]
-    yield Row("Two jobs against one, 60,000 replications of the moment estimators", jobs[0], jobs[1], "s")
+    yield Row("Two jobs against one, 100,000 replications of the moment estimators", jobs[0], jobs[1], "s")
 
     count, dgp = 100_000, {"y": {"distribution": "normal"}}
     trivial = {"grid": {"n": 100}, "dgp": dgp, "estimators": {"mean": {"method": mean}}}
