@@ -88,9 +88,10 @@ def run(
     block_size: BlockSize = None,
 ) -> None:
     """Run or resume a study and print its table."""
+    from mcsim.merging import parse_shard
     from mcsim.report.terminal import describe_run
     from mcsim.runner.runner import Resources
-    from mcsim.running import Plan, parse_shard
+    from mcsim.running import Plan
     from mcsim.study.document import Document
 
     resources = Resources(jobs, block_size, scheduler, parse_shard(shard or "1/1"))
@@ -110,10 +111,10 @@ def merge(
     out: Annotated[Path | None, typer.Option(help="The results folder. Default: the first DIR.")] = None,
 ) -> None:
     """Join the shards of a study and print its table."""
-    from mcsim import running
+    from mcsim import merging
     from mcsim.report.terminal import describe_run
 
-    print(describe_run(running.merge(folders, out or folders[0])))
+    print(describe_run(merging.merge(folders, out or folders[0])))
 
 
 @app.command()
@@ -227,7 +228,7 @@ def fit(
 @app.command()
 def check(study: StudyFile, jobs: Jobs = None, replications: Replications = None, seed: Seed = None) -> None:
     """Validate a study, try each design, and forecast time and disk."""
-    from mcsim.inspecting import forecast
+    from mcsim.forecasting import forecast
 
     print(forecast(study, jobs, replications, seed))
 

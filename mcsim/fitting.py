@@ -22,12 +22,13 @@ from mcsim.estimators.formulas import FormulaModel
 from mcsim.estimators.status import MEANINGS
 from mcsim.files import csv_safe, replacing
 from mcsim.formula.tree import Call, Expr, Ref
-from mcsim.plugins import PluginError, user_traceback
+from mcsim.plugins import PluginError
 from mcsim.report.digits import MOST, written
 from mcsim.report.names import printable
 from mcsim.report.sheet import Cell, Sheet
 from mcsim.report.text import as_text
 from mcsim.runner.work import estimate
+from mcsim.sources import user_traceback
 from mcsim.study.document import Document, Source
 from mcsim.study.estimation import Estimation, parse_estimators, parse_model
 from mcsim.summary.estimates import estimates_frame

@@ -1,15 +1,8 @@
 """A user's own function, named in a study or passed as a callable: load it, ship it, notice edits."""
 
-import ast
 import functools
 import inspect
-import linecache
-import sys
-import traceback
-import types
 from collections.abc import Callable, Mapping
-from importlib.machinery import ModuleSpec, PathFinder
-from importlib.util import decode_source
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +12,7 @@ from mcsim.digests import digest, own_modules
 from mcsim.errors import InputError, McsimError, unknown
 from mcsim.formula.parse import number
 from mcsim.options import Scope
+from mcsim.sources import import_sources, read_sources
 
 
 class PluginError(McsimError):
@@ -32,14 +26,6 @@ def is_plugin(value: object) -> bool:
 def one_line(error: BaseException) -> str:
     """An exception as it is stored beside a failed replication."""
     return f"{type(error).__name__}: {error}"[:1000].encode(errors="replace").decode()
-
-
-def user_traceback(error: BaseException) -> str:
-    """The traceback of `error` without the frames of mcsim itself."""
-    package = str(Path(__file__).parent)
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(package)]
-    lines = [*traceback.format_list(frames), *traceback.format_exception_only(error)]
-    return "Traceback (most recent call last):\n" + "".join(lines).rstrip()
 
 
 class Plugin:
@@ -56,7 +42,7 @@ class Plugin:
             if not file.endswith(".py"):
                 raise InputError(f"write a plug-in as \"my_file.py:my_function\", not '{target}'.")
             self.name, self._path = f"{Path(file).name}:{self._attribute}", (scope.folder / file).absolute()
-            self._sources = _read_sources(self._path)
+            self._sources = read_sources(self._path)
             self._digest = digest(sorted((name, text) for name, (_, text) in self._sources.items()))
         textual = {
             name
@@ -68,7 +54,7 @@ class Plugin:
     @property
     def function(self) -> Callable[..., Any]:
         if self._function is None:
-            module = _import(self._path, self._sources, self._digest)
+            module = import_sources(self._path, self._sources, self._digest)
             found = getattr(module, self._attribute, None)
             if not callable(found):
                 own = [k for k, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__]
@@ -122,8 +108,6 @@ class Plugin:
 
 
 _unpickle = functools.lru_cache(maxsize=64)(cloudpickle.loads)  # a numba function then compiles once
-Sources = dict[str, tuple[str, str]]  # module name: (path, text)
-_MODULES: dict[tuple[Path, str], types.ModuleType] = {}
 
 
 def _option(value: Any, scope: Scope, textual: bool = False) -> Any:
@@ -145,82 +129,3 @@ def _option(value: Any, scope: Scope, textual: bool = False) -> Any:
     except InputError:
         return value
     return int(result) if result.is_integer() else result
-
-
-def _read_sources(path: Path) -> Sources:
-    """The file, and the modules and packages beside it that it imports, directly or not."""
-    if not path.is_file():
-        files = sorted(item.name for item in path.parent.glob("*.py"))
-        raise InputError(f"{unknown('plug-in file', path.name, files)} Looked in {path.parent}.")
-    sources: Sources = {}
-    waiting = [path]
-    while waiting:
-        file = waiting.pop()
-        name = ".".join(file.relative_to(path.parent).with_suffix("").parts).removesuffix(".__init__")
-        if name in sources:
-            continue
-        try:
-            text = decode_source(file.read_bytes())
-            tree = ast.parse(text, str(file))
-        except (OSError, SyntaxError, ValueError) as error:
-            raise InputError(f"cannot read {file.name}: {error}") from None
-        sources[name] = (str(file), text)
-        imported = [a.name for node in ast.walk(tree) if isinstance(node, ast.Import) for a in node.names]
-        imported += [
-            n.module for n in ast.walk(tree) if isinstance(n, ast.ImportFrom) and n.module and not n.level
-        ]
-        for top in {item.split(".")[0] for item in imported} - {"mcsim", path.stem}:
-            folder = path.parent / top
-            if folder.with_suffix(".py").is_file():
-                waiting.append(folder.with_suffix(".py"))
-            elif (folder / "__init__.py").is_file() or (folder.is_dir() and not _importable(top)):
-                waiting += folder.rglob("*.py")
-    for name in list(sources):  # folders without an __init__.py
-        while name := name.rpartition(".")[0]:
-            sources.setdefault(name, (str(path.parent.joinpath(*name.split("."), "__init__.py")), ""))
-    return sources
-
-
-def _importable(name: str) -> bool:
-    """Whether Python has a regular module of this name, which a mere folder does not hide."""
-    return name in sys.stdlib_module_names or getattr(PathFinder.find_spec(name), "origin", None) is not None
-
-
-class _Importer:
-    """Serves a plug-in's neighbours from the text that was read and hashed."""
-
-    def __init__(self, sources: Sources) -> None:
-        self.sources = sources
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name not in self.sources:
-            return None
-        loader: Any = self
-        return ModuleSpec(name, loader, is_package=self.sources[name][0].endswith("__init__.py"))
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: types.ModuleType, name: str | None = None) -> None:
-        path, text = self.sources[name or module.__name__]
-        linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
-        module.__file__ = path
-        exec(compile(text, path, "exec", dont_inherit=True), vars(module))
-
-
-def _import(path: Path, sources: Sources, version: str) -> types.ModuleType:
-    if (path, version) not in _MODULES:
-        importer = _Importer(sources)
-        neighbours = {name: source for name, source in sources.items() if name != path.stem}
-        for name in neighbours:  # forget what an earlier version imported
-            sys.modules.pop(name, None)
-        others = [finder for finder in sys.meta_path if not isinstance(finder, _Importer)]
-        earlier = [finder for finder in sys.meta_path if isinstance(finder, _Importer)]
-        sys.meta_path[:] = [_Importer(neighbours), *earlier, *others]
-        module = sys.modules[f"mcsim_plugin_{version}"] = types.ModuleType(f"mcsim_plugin_{version}")
-        try:
-            importer.exec_module(module, path.stem)
-        except (Exception, SystemExit) as error:
-            raise InputError(f"{path.name} failed as it was imported.\n{user_traceback(error)}") from None
-        _MODULES[path, version] = module
-    return _MODULES[path, version]

@@ -2,11 +2,9 @@
 
 import logging
 import os
-import re
 import shutil
 import tempfile
 import weakref
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -124,7 +122,7 @@ class Plan:
         with locked(folder):
             store = self._fill(folder, resources)
             summariser = Summariser(store)
-            results = _finish(summariser)
+            results = finish(summariser)
         self.check_outputs(summariser.outputs)
         return results
 
@@ -139,7 +137,7 @@ class Plan:
 
     def _fill(self, folder: Path, resources: Resources) -> Store:
         store = Store(folder, self.manifest)
-        store.open_for_writing(_shards(folder))
+        store.open_for_writing(shards_in(folder))
         computed = complete(self.study, store, resources)
         if self.precision:
             computed += self._refine(store, self.precision, resources)
@@ -178,43 +176,12 @@ class Plan:
         return computed
 
 
-def merge(folders: Sequence[Path], out: Path) -> Results:
-    """Join the shards in or under `folders` into the results folder `out`."""
-    shards = [shard for folder in folders for shard in _shards(folder) or [folder]]
-    manifests = [Manifest.read(shard) for shard in shards]
-    for shard, other in zip(shards, manifests, strict=True):
-        if other.wanted() != manifests[0].wanted():
-            raise McsimError(
-                f"{shard} and {shards[0]} come from different studies, seeds, replication counts or versions. "
-                "Move the outdated shards away, and merge again."
-            )
-    with locked(out):
-        store = Store(out, manifests[0])
-        store.open_for_writing(shards)
-        for design in store.manifest.designs:
-            for estimator, cell in design.cells.items():
-                store.adopt(design, estimator, (0, design.replications))
-                if missing := store.missing(cell, (0, design.replications)):
-                    raise McsimError(
-                        f"replications {missing[0][0]} to {missing[0][1] - 1} of {estimator} ({title(design.labels)}) "
-                        f"are in none of {', '.join(shard.name for shard in shards)}. Run the missing shard to "
-                        "its end, then merge again."
-                    )
-        return _finish(Summariser(store))
-
-
-def parse_shard(text: str) -> tuple[int, int]:
-    match = re.fullmatch(r"(\d+)/(\d+)", text.strip())
-    if not match or not 1 <= int(match[1]) <= int(match[2]):
-        raise McsimError(f"--shard: expected I/N with I from 1 to N, such as 3/10; found '{text}'.")
-    return int(match[1]), int(match[2])
-
-
-def _shards(folder: Path) -> list[Path]:
+def shards_in(folder: Path) -> list[Path]:
     return sorted(path.parent for path in folder.glob(f"shard-*-of-*/{FILE}"))
 
 
-def _finish(summariser: Summariser) -> Results:
+def finish(summariser: Summariser) -> Results:
+    """Write the summary of a complete store."""
     store = summariser.store
     store.trim()
     summary = summariser.summary()

@@ -53,7 +53,3 @@ def _arch_ms(replications: int = 20) -> float:
             ZeroMean(y, volatility=GARCH(), rescale=False).fit(disp="off")
 
     return 1000 * seconds(replicate) / replications
-
-
-if __name__ == "__main__":
-    print(*measure(), sep="\n")

@@ -61,7 +61,7 @@ def _loss(lags: int) -> Row:
     np.testing.assert_allclose(losses[0], peer(), rtol=1e-9)
     theirs = seconds(peer, repeats=10 if lags == 10 else 3)
     return Row(
-        f"GSD loss, n={N}, {lags} lags, against NumPy", 1e6 * ours / POINTS, 1e6 * theirs / POINTS, "us"
+        f"GSD loss, n={N}, {lags} lags, against NumPy", 1e6 * ours / POINTS, 1e6 * theirs / POINTS, "µs"
     )
 
 
@@ -73,8 +73,3 @@ def _study(roots: list[float], n: int) -> dict[str, Any]:
         "model": {"type": "arma", "series": "y", "ar": len(roots)},
         "estimators": {"GSD": {"method": "gsd"}},
     }
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(row)

@@ -5,8 +5,32 @@ from tests.helpers import ROOT
 
 # From the top. A module imports only from its own entry and from those after it.
 LAYERS = [
-    *("__main__", "__init__", "cli", "schema", "catalogue", "reporting", "papers", "inspecting", "fitting"),
-    *("running", "report", "data", "summary", "runner", "study", "estimators", "dgp", "plugins", "options"),
+    *(
+        "__main__",
+        "__init__",
+        "cli",
+        "schema",
+        "catalogue",
+        "reporting",
+        "papers",
+        "inspecting",
+        "forecasting",
+        "merging",
+        "fitting",
+    ),
+    *(
+        "running",
+        "report",
+        "data",
+        "summary",
+        "runner",
+        "study",
+        "estimators",
+        "dgp",
+        "plugins",
+        "sources",
+        "options",
+    ),
     *("formula", "numerics", "digests", "registry", "files", "errors", "version"),
 ]
 

@@ -18,7 +18,8 @@ from mcsim.estimators.custom import PROBED, CustomMethod
 from mcsim.estimators.fits import Fits, Kind
 from mcsim.estimators.status import ERROR, OVERFLOW
 from mcsim.numerics.jit import PACKAGE, Array
-from mcsim.plugins import PluginError, one_line, user_traceback
+from mcsim.plugins import PluginError, one_line
+from mcsim.sources import user_traceback
 from mcsim.study.design import Sampler
 from mcsim.study.estimation import Estimation
 

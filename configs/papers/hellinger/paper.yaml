@@ -40,11 +40,13 @@ departures:
     basis: stated
     evidence: The paper does not give its grid. The search is checked against one of 1,001 points.
 notes:
-  - where: {statistic: failed_percent}
-    text: >-
+  - where: {statistic: failed_percent, c: [0, 0.5]}
+    text: &none >-
       We count, as the paper says it does, samples with zero outside the convex hull at every parameter value. Where
       we find none, our Monte Carlo error is zero, so even a printed 0.01, which is one sample, differs.
-  - where: {statistic: failed_percent, c: [1, 2], noise: [normal, neg_chi2, t3]}
+  - where: {statistic: failed_percent, table: 2, c: 1, noise: neg_chi2}
+    text: *none
+  - where: {statistic: failed_percent, c: [1, 2], noise: [neg_chi2, t3]}
     text: >-
-      The printed shares grow with the largest residuals and hardly depend on M, which points to floating-point
-      failures of the paper's solver, not to the hull.
+      Hull failures are far rarer than printed. The printed shares grow with the largest residuals and hardly depend
+      on M, which points to floating-point failures of the paper's solver.
