@@ -36,11 +36,22 @@ def wait_for(condition):
         time.sleep(0.002)
 
 
+def as_in_a_terminal():
+    """A process group of its own, with Ctrl-C heard even if the tests run in the background."""
+    os.setsid()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start(folder, *flags):
     """Begin a run, and return once it has stored something new."""
     before, arguments = parts(folder), command("run", "study.yaml", "--out", "out", "--block-size", 5, *flags)
     run = subprocess.Popen(
-        arguments, cwd=folder, env=environment(), start_new_session=True, stderr=subprocess.PIPE, text=True
+        arguments,
+        cwd=folder,
+        env=environment(),
+        preexec_fn=as_in_a_terminal,
+        stderr=subprocess.PIPE,
+        text=True,
     )
     wait_for(lambda: parts(folder) - before or run.poll() is not None)
     return run
