@@ -114,7 +114,7 @@ def _backtrack(
             break
         shorter = _interpolate(f[i], slope[i], t[i], value, earlier_t[i], earlier_f[i])
         earlier_t[i], earlier_f[i] = t[i], value
-        t[i] = np.clip(np.nan_to_num(shorter), 0.1 * t[i], 0.5 * t[i])
+        t[i] = np.fmin(np.fmax(shorter, 0.1 * t[i]), 0.5 * t[i])
     return new, moved
 
 

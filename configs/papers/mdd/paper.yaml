@@ -23,9 +23,8 @@ departures:
   - what: The four parameters of Table 2 fill the matrix A column by column, where the text shows them row by row.
     basis: inferred
     evidence: >-
-      288 of the table's 288 cells match this way, and 234 row by row. In DGP 16 at n = 50 the printed MDD ASDs are
-      0.090, 0.090, 0.118, 0.116; by columns we get 0.091, 0.090, 0.118, 0.116, and by rows 0.111, 0.096, 0.112,
-      0.095.
+      288 of the table's 288 cells match this way, and 235 row by row. In DGP 16 at n = 50 the printed MDD ASDs are
+      0.090, 0.090, 0.118, 0.116; by columns we get 0.090, 0.091, 0.117, 0.116, and by rows 0.111, 0.095, 0.113, 0.096.
     where: {table: 2}
     labels:
       - {where: {parameter: theta12}, means: {parameter: a21}}
@@ -34,7 +33,7 @@ departures:
   - what: Recursions start from zero, with no burn-in. The text does not say how they start.
     basis: inferred
     evidence: >-
-      With a burn-in of 200, 23 fewer cells match. The first MDD ASD of DGP 14 at n = 50 is printed as 0.124; it is
+      With a burn-in of 200, 22 fewer cells match. The first MDD ASD of DGP 14 at n = 50 is printed as 0.124; it is
       0.124 from zero and 0.135 after a burn-in.
     where: {dgp: [1, 2, 4, 5, 6, 8, 9, 10, 11, 12, 13, 14, 15, 16]}
     as_printed: {table1: {constants: {burn: 200}}, table2: {constants: {burn: 200}}}
@@ -50,7 +49,7 @@ departures:
   - what: The MDD standard errors of DGP 1-10 do not subtract the mean of u(x), which Theorem 2.2 does.
     basis: inferred
     evidence: >-
-      29 of these 30 cells match this way, and 25 with the theorem's variance. DGP 7 is printed as 0.060, 0.041,
+      29 of these 30 cells match this way, and 26 with the theorem's variance. DGP 7 is printed as 0.060, 0.041,
       0.029; we get 0.059, 0.041, 0.029, and by the theorem 0.055, 0.039, 0.027.
     where: {dgp: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10], estimator: MDD, statistic: asd}
     as_printed: {table1: {constants: {mdd_variance: theorem}}}

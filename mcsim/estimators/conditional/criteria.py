@@ -5,7 +5,7 @@ import numpy as np
 from mcsim.estimators.conditional.model import Data
 from mcsim.estimators.conditional.weights import Weights
 from mcsim.numerics.criterion import Criterion, Minimum, Slopes, defined
-from mcsim.numerics.jit import Array
+from mcsim.numerics.jit import Array, kernel
 from mcsim.numerics.linalg import cross
 
 
@@ -76,10 +76,10 @@ class Polynomial(Criterion):
         return Polynomial(self.coefficients[:, 1:] * np.arange(1, self.coefficients.shape[1]))
 
     def value(self, theta: Array, rows: Array) -> Array:
-        return defined(self._derivatives(theta[:, 0], rows, 1)[0])
+        return defined(self._taylor(theta, rows, 1)[0])
 
     def slopes(self, theta: Array, rows: Array) -> Slopes:
-        value, first, half_second = self._derivatives(theta[:, 0], rows, 3)
+        value, first, half_second = self._taylor(theta, rows, 3)
         return Slopes(defined(value), first[:, None], 2 * np.abs(half_second)[:, None, None])
 
     def minimum(self, low: float, high: float) -> Minimum:
@@ -101,9 +101,16 @@ class Polynomial(Criterion):
         best = np.where(actual == 0, -1, values.argmin(axis=1))
         return Minimum(candidates[rows, best, None], values[rows, best], np.ones(count, dtype=bool))
 
-    def _derivatives(self, x: Array, rows: Array, count: int) -> list[Array]:
-        """The first `count` Taylor coefficients at `x`, by Horner's scheme."""
-        totals = [np.zeros(len(x)) for _ in range(count)]
-        for coefficient in self.coefficients[rows].T[::-1]:
-            totals = [total * x + lower for total, lower in zip(totals, [coefficient, *totals], strict=False)]
-        return totals
+    def _taylor(self, theta: Array, rows: Array, count: int) -> Array:
+        out = np.zeros((count, len(rows)))
+        _horner(self.coefficients, theta[:, 0].copy(), rows, out)
+        return out
+
+
+@kernel
+def _horner(coefficients: Array, x: Array, rows: Array, out: Array) -> None:
+    """The first Taylor coefficients at ``x[i]`` of the polynomial ``rows[i]``."""
+    for i in range(len(rows)):
+        for power in range(coefficients.shape[1] - 1, -1, -1):
+            for k in range(len(out) - 1, -1, -1):
+                out[k, i] = out[k, i] * x[i] + (out[k - 1, i] if k else coefficients[rows[i], power])

@@ -10,7 +10,7 @@ from mcsim.errors import InputError
 from mcsim.estimators.conditional.method import Weighted
 from mcsim.estimators.conditional.model import ConditionalMoment, Data
 from mcsim.estimators.conditional.weights import Weights, project
-from mcsim.numerics.jit import Array, kernel
+from mcsim.numerics.jit import Array, kernel, step
 from mcsim.options import Whole
 
 MAX_INSTRUMENTS = 1_000_000
@@ -34,43 +34,39 @@ class Fourier(Weighted):
                 f"{count} instrument(s) cannot identify {len(model.parameters)} parameters.", "K"
             )
 
-    def values(self, model: ConditionalMoment, n: int) -> int:
-        return super().values(model, n) + n * len(model.given) * (2 * self.K + 3)
-
     def weights(self, data: Data) -> Weights:
         u = 1 / (1 + np.exp(-data.given)) if self.logistic else data.given
-        basis = np.empty((*u.shape[:2], 2 * self.K + 1, u.shape[2]))
-        _fill_basis(u, 2 * np.sinh(np.pi * u), basis)
-        return Weights(_project_on_products, basis)
+        return Weights(_project_on_products, u, 2 * np.sinh(np.pi * u), self.K)
 
 
-@kernel
+@step
 def _fill_basis(u: Array, amplitude: Array, basis: Array) -> None:
     """Real instruments with the same W: frequencies k and -k give the real and imaginary part of phi_k."""
-    for r in range(u.shape[0]):
-        for j in range(u.shape[1]):
-            for t in range(u.shape[2]):
-                basis[r, j, 0, t] = amplitude[r, j, t] / u[r, j, t] if u[r, j, t] != 0 else 2 * math.pi
-            for k in range(1, basis.shape[2] // 2 + 1):
-                for t in range(u.shape[2]):
-                    common = math.sqrt(2.0) * amplitude[r, j, t] / (u[r, j, t] ** 2 + k * k)
-                    basis[r, j, 2 * k - 1, t], basis[r, j, 2 * k, t] = common * u[r, j, t], common * k
+    for t in range(len(u)):
+        basis[0, t] = amplitude[t] / u[t] if u[t] != 0 else 2 * math.pi
+    for k in range(1, len(basis) // 2 + 1):
+        real, imaginary = basis[2 * k - 1], basis[2 * k]
+        for t in range(len(u)):
+            common = math.sqrt(2.0) * amplitude[t] / (u[t] ** 2 + k * k)
+            real[t], imaginary[t] = common * u[t], common * k
 
 
 @kernel
-def _project_on_products(basis: Array, values: Array, rows: Array, out: Array) -> None:
+def _project_on_products(u: Array, amplitude: Array, K: int, values: Array, rows: Array, out: Array) -> None:
     """The instruments are all products of one basis function for each conditioning variable."""
-    _, variables, size, n = basis.shape
-    instrument = np.empty(n)
+    (_, variables, n), size = u.shape, 2 * K + 1
+    basis, instrument = np.empty((variables, size, n)), np.empty(n)
     out.fill(0.0)
     for i in range(len(rows)):
-        r, source, target = rows[i], values[i], out[i]
+        source, target = values[i], out[i]
+        for j in range(variables):
+            _fill_basis(u[rows[i], j], amplitude[rows[i], j], basis[j])
         for combination in range(size**variables):
             rest, k = divmod(combination, size)
             for t in range(n):
-                instrument[t] = basis[r, 0, k, t]
+                instrument[t] = basis[0, k, t]
             for j in range(1, variables):
                 rest, k = divmod(rest, size)
                 for t in range(n):
-                    instrument[t] *= basis[r, j, k, t]
+                    instrument[t] *= basis[j, k, t]
             project(instrument, source, target, 1 / n**2)

@@ -13,7 +13,7 @@ class Weights:
     ``multiply(*arrays, values, rows, out)`` is a kernel that sets ``out[i] = values[i] W[rows[i]]``.
     """
 
-    def __init__(self, multiply: Callable[..., None], *arrays: Array | bool) -> None:
+    def __init__(self, multiply: Callable[..., None], *arrays: Array | int) -> None:
         self._multiply = multiply
         self._arrays = arrays
 
