@@ -32,9 +32,12 @@ class Part(NamedTuple):
     stop: int
     path: Path
 
-    def read(self) -> Fits:
+    def read(self, whole: bool = False) -> Fits:
+        """The fits. With `whole`, the checksums of the label columns are verified too."""
         try:
             with pq.ParquetFile(self.path, read_dictionary=_TEXT, page_checksum_verification=True) as file:
+                if whole:
+                    file.read(use_threads=False)
                 return _decode(file, self.stop - self.start)
         except (OSError, ValueError, KeyError, pa.ArrowException) as error:
             raise DamagedPart(
@@ -43,12 +46,9 @@ class Part(NamedTuple):
             ) from None
 
     def intact(self) -> bool:
-        """Whether every column can be read and has its checksum."""
         try:
-            with pq.ParquetFile(self.path, read_dictionary=_TEXT, page_checksum_verification=True) as file:
-                file.read(use_threads=False)
-            self.read()
-        except (OSError, ValueError, pa.ArrowException, DamagedPart):
+            self.read(whole=True)
+        except DamagedPart:
             return False
         return True
 

@@ -69,7 +69,7 @@ class Store:
     def missing(self, cell: str, span: Span) -> list[Span]:
         return gaps(self.parts[cell], span)
 
-    def read(self, design: DesignRecord, estimator: str) -> Fits:
+    def read(self, design: DesignRecord, estimator: str, whole: bool = False) -> Fits:
         """All replications of one estimator in one design."""
         cell, count = design.cells[estimator], design.replications
         if absent := self.missing(cell, (0, count)):
@@ -78,7 +78,7 @@ class Store:
                 "study into this folder to complete it."
             )
         parts = sorted(part for part in self.parts[cell] if part.start < count)
-        return Fits.join([part.read().rows(0, count - part.start) for part in parts])
+        return Fits.join([part.read(whole).rows(0, count - part.start) for part in parts])
 
     def write(self, design: DesignRecord, estimator: str, start: int, fits: Fits) -> None:
         part = write_part(self.folder / DATA, design, estimator, start, fits)

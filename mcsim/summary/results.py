@@ -42,7 +42,7 @@ class Results:
         """One row for each design, estimator, replication and parameter, in the study's order."""
         for design in self.manifest.designs:
             for estimator in design.cells:
-                self.store.read(design, estimator)  # names a missing or damaged part
+                self.store.read(design, estimator, whole=True)  # names a missing or damaged part
         paths = [str(part.path) for cell in self.manifest.wanted() for part in sorted(self.store.parts[cell])]
         return pd.read_parquet(paths)
 

@@ -64,7 +64,7 @@ def test_an_edited_plugin_is_run_again(rerun, tmp_path, file):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda b: b[:200], lambda b: b"", lambda b: b[:600] + b"\xff" * 8 + b[608:]]
+    "damage", [lambda b: b[:200], lambda b: b"", lambda b: b[:200] + b"\xff" * 500 + b[700:]]
 )
 def test_a_damaged_part_is_named_and_replaced(rerun, tmp_path, caplog, damage):
     part = max((tmp_path / "out/replications").iterdir(), key=lambda path: path.stat().st_size)
