@@ -61,8 +61,7 @@ def perform(task: Task) -> Outcome:
     """Run a task, in blocks sized by memory."""
     if task.engine != engine():
         raise McsimError("a worker has another version of mcsim. Install the same one there, and restart it.")
-    # Freeing one large array makes glibc keep freed memory. Otherwise every block faults its pages in anew.
-    np.empty(4_000_000)
+    _keep_freed_memory()
     began = time.perf_counter()
     blocks: dict[str, list[Fits]] = {}
     compiling: list[float] = []
@@ -148,6 +147,12 @@ def _gave_up(name: str, task: Task, error: BaseException) -> PluginError:
         f"{name} failed in each of the first {PROBED} replications of the design {task.title}.\n"
         f"{user_traceback(error)}"
     )
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """After one large array is freed, glibc stops returning memory that each block would fault in anew."""
+    np.empty(4_000_000)
 
 
 @lru_cache(maxsize=1)
