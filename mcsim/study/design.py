@@ -93,10 +93,7 @@ def build(point: Point, content: Block, values: dict[str, Any], seed: int, folde
     truth = _truth(content, model, system)
     estimation = parse_estimators(content, model, replace(system.scope, truth=truth))
     n = int(numbers["n"])
-    if model and n < model.smallest_sample:
-        message = f"n = {n} is too small: the model needs at least {model.smallest_sample} rows."
-        raise InputError(message, "grid", "n")
-    estimation.check(n)
+    estimation.check(n, place=("grid", "n"))
     builtin = [method for method in estimation.estimators.values() if isinstance(method, Method)]
     sampler = Sampler(system, n, model.longest_lag if model else 0, seed)
     needed = 8 * (3 * sampler.values + max((method.values(model, n) for method in builtin), default=0))

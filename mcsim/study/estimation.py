@@ -21,13 +21,16 @@ class Estimation:
     model: Model | None
     estimators: dict[str, Estimator]
 
-    def check(self, n: int) -> None:
-        """Make sure that `n` rows are enough for the model and suit each method's options."""
+    def check(self, n: int, place: tuple[str, ...] = ("model",)) -> None:
+        """Make sure that `n` rows are enough for the model and suit each method's options.
+
+        `place` holds the keys at which too few rows are reported.
+        """
         if self.model and n < self.model.smallest_sample:
             raise InputError(
                 f"n = {n} is too small for this model, which needs at least {self.model.smallest_sample} "
                 "usable rows.",
-                "model",
+                *place,
             )
         for label, method in self.estimators.items():
             if isinstance(method, Method):
