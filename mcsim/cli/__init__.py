@@ -45,6 +45,9 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Threads that BLAS starts on import would only compete with the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault(
+        "PYDANTIC_DISABLE_PLUGINS", "1"
+    )  # which it would look for in every installed package
     supervision.own_process = True
     gc.set_threshold(GC_THRESHOLD)
     try:

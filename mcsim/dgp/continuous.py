@@ -54,7 +54,7 @@ class StudentT(LocationScale):
 
     def standard(self, draws: Draws, *shape: int) -> Array:
         if draws.by_numpy:
-            return super().standard(draws, *shape)
+            return draws.of_law("standard_t", shape, self.df)
         squares = gamma(draws.stream("scale").uniform(*shape), self.df / 2)
         return draws.normal(*shape) / np.sqrt(squares * 2 / self.df)
 
@@ -80,7 +80,7 @@ class ChiSquare(LocationScale):
 
     def standard(self, draws: Draws, *shape: int) -> Array:
         if draws.by_numpy:
-            return super().standard(draws, *shape)
+            return draws.of_law("chisquare", shape, self.df)
         return 2 * gamma(draws.uniform(*shape), self.df / 2)
 
     def raw_moments(self) -> tuple[Any, Any]:

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
-from mcsim.dgp import normals
+from mcsim.dgp import samplers
 from mcsim.numerics.jit import Array
 
 # Part of the definition of the streams: changing either changes every result.
@@ -63,8 +63,12 @@ class Draws:
         return self
 
     def normal(self, *shape: int) -> Array:
+        return self.of_law("standard_normal", shape)
+
+    def of_law(self, law: str, shape: tuple[int, ...], *df: float) -> Array:
+        """As `take` with that method of NumPy's generator, for those that `samplers` has. Only if `by_numpy`."""
         seeds, out, own = self._runs(shape)
-        normals.fill_normal(seeds, out.reshape(len(out), math.prod(out.shape[1:])))
+        samplers.fill(law, seeds, out.reshape(len(out), math.prod(out.shape[1:])), *df)
         return own
 
     def uniform(self, *shape: int) -> Array:
@@ -94,7 +98,7 @@ class Draws:
 
     def _by_runs(self, fill: Callable[[np.random.Generator, Array], object], shape: tuple[int, ...]) -> Array:
         seeds, out, own = self._runs(shape)
-        for values, rng in zip(out, normals.generators(seeds), strict=True):
+        for values, rng in zip(out, samplers.generators(seeds), strict=True):
             fill(rng, values)
         return own
 

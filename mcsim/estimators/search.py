@@ -111,7 +111,9 @@ class Global(Search):
         else:
             found = self._within(problem, rows)
         places = np.arange(len(rows))
-        if space.hints is not None:
+        if space.hints is not None and space.hints.shape[1:] == (1, 1):
+            self._follow_hint(problem, rows, space.hints[:, 0], found)
+        elif space.hints is not None:
             hinted = descend(problem, space.hints, rows)
             found.improve(places, hinted, problem.prefers(hinted, found, rows))
         # One parameter without a declared start has the middle of its bounds on the grid already.
@@ -129,6 +131,17 @@ class Global(Search):
             beside = descend(problem, found.theta[:, None] + offsets, rows)
             found.improve(places, beside, beside.converged & (beside.value < found.value * (1 - 1e-9)))
         return found
+
+    def _follow_hint(self, problem: Problem, rows: Array, hint: Array, found: Solution) -> None:
+        """Descend from a hint of one parameter, unless it lies on the side of the valley that the grid has found."""
+        step = np.ptp(problem.bounds) / ((self.points or problem.grid_points) - 1)
+        beside = (np.abs(hint - found.theta)[:, 0] < step) & found.converged
+        at, halfway = (problem.value(point, rows) for point in (hint, (hint + found.theta) / 2))
+        if len(apart := np.flatnonzero(~(beside & (found.value <= halfway) & (halfway <= at)))):
+            hinted = _nearest_minimum(problem, hint[apart], rows[apart])
+            found.improve(
+                apart, hinted, problem.prefers(hinted, Solution(*(x[apart] for x in found)), rows[apart])
+            )
 
     def _within(self, problem: Problem, rows: Array) -> Solution:
         bounds, d = problem.bounds, problem.bounds.shape[1]
@@ -193,12 +206,7 @@ class Local(Search):
         rows, linear, origin = space.rows, space.linear, self.start_in(space.model)
         start = np.tile(origin, (len(rows), 1))
         if len(origin) == 1:
-            found = downhill(problem, start, rows)
-            # Far from zero, the first stride can clear the valley and land on a plateau.
-            if len(lost := np.flatnonzero(~found.converged)):
-                again = trust_region(problem, start[lost], rows[lost])
-                found.improve(lost, again, again.value < 0.999 * found.value[lost])
-            return found
+            return _nearest_minimum(problem, start, rows)
         found = descend(problem, start[:, None], rows)
         # From a poor start, a long step can send a term to where it has no effect. Short steps avoid that, and so
         # does solving for the linear parameters at every step.
@@ -274,6 +282,15 @@ def _search(block: Any, scope: Scope) -> Search:
 
 SearchOption = Annotated[Search, resolved(_search)]
 GLOBAL, LOCAL = Global.model_construct(), Local.model_construct()
+
+
+def _nearest_minimum(problem: Problem, start: Array, rows: Array) -> Solution:
+    """In one parameter. Far from zero, the first stride can clear the valley and land on a plateau."""
+    found = downhill(problem, start, rows)
+    if len(lost := np.flatnonzero(~found.converged)):
+        again = trust_region(problem, start[lost], rows[lost])
+        found.improve(lost, again, again.value < 0.999 * found.value[lost])
+    return found
 
 
 @lru_cache(maxsize=8)

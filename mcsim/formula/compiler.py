@@ -26,6 +26,7 @@ from mcsim.core.errors import McsimError
 from mcsim.core.files import replacing
 from mcsim.formula.tree import OPERATIONS, ZERO, Call, Expr, Num, Ref, links, operands
 from mcsim.numerics import special, vectormath
+from mcsim.numerics.compiling.lowering import DATA
 from mcsim.numerics.jit import Array, c_function, cache_folder, fingerprint, interleaved, kernel, machine
 
 EARLY = "<early>"
@@ -165,8 +166,7 @@ def _call(typing_context: Any, address: Any, theta: Any, numbers: Any, data: Any
     """Call, from a kernel, the compiled formulas at `address` on one sample's C-contiguous arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        arrays = zip(signature.args[1:5], args[1:5], strict=True)
-        pointers = [context.make_array(kind)(context, builder, value).data for kind, value in arrays]
+        pointers = [builder.extract_value(array, DATA) for array in args[1:5]]
         function = ir.FunctionType(ir.VoidType(), [value.type for value in (*pointers, args[5])])
         builder.call(builder.inttoptr(args[0], function.as_pointer()), [*pointers, args[5]])
 

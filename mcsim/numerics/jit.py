@@ -23,32 +23,39 @@ from filelock import FileLock
 from llvmlite import binding
 from numba.core import caching, codegen, sigutils
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import _nrt_python
 from numpy.typing import NDArray
 
-from mcsim.numerics.pipeline import KernelCompiler, SubroutineCompiler
-from mcsim.numerics.sources import PACKAGE as PACKAGE
-from mcsim.numerics.sources import fingerprint as fingerprint
+from mcsim.numerics.compiling.pipeline import KernelCompiler, SubroutineCompiler
+from mcsim.numerics.compiling.sources import PACKAGE as PACKAGE
+from mcsim.numerics.compiling.sources import fingerprint as fingerprint
 
 Array = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
 PATIENCE_SECONDS = 60  # with another process that compiles the same kernel
 # Reordering lets sums vectorise. The flags that assume away NaN and infinity are left out.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER = {"no_cpython_wrapper": True, "_nrt": False, "pipeline_class": SubroutineCompiler}
+_OPTIONS = {
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+_INNER = {"no_cpython_wrapper": True, "pipeline_class": SubroutineCompiler}
 _STAMP = "last-compiled"
 _SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "USING_SVML")
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls, on first use, and keep it on disk. Pass C-contiguous arrays."""
+    """Compile a function that Python calls, on first use, and keep it on disk. Pass C-contiguous arrays.
+
+    It fills arrays that it is given, and returns at most a number. Outside its loops it may get work space from
+    ``np.empty``. Each of its variables keeps one type.
+    """
     if numba.config.DISABLE_JIT:
         return _uncompiled(function)
     dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
-    with caching_in(cache_folder() / "kernels" / machine() / fingerprint(function.__module__)):
-        dispatcher._cache = _Cache(function)
-    dispatcher.compile = partial(dispatcher._cache.in_turn, dispatcher.compile)
+    folder = cache_folder() / "kernels" / machine() / fingerprint(function.__module__)
+    dispatcher.compile = partial(_load_or_compile, dispatcher, function, folder)
     # Only compiling needs numba's extensions, and it finds them itself.
     dispatcher._compilation_chain_init_hook = lambda: None
     return dispatcher
@@ -59,20 +66,24 @@ def c_function(function: Callable[..., None], signature: Any, folder: Path) -> A
     from numba.core.ccallback import CFunc
 
     compiled = CFunc(
-        function, sigutils.normalize_signature(signature), {}, {"error_model": "numpy"}, KernelCompiler
+        function,
+        sigutils.normalize_signature(signature),
+        {},
+        {"error_model": "numpy", "_nrt": False},
+        KernelCompiler,
     )
-    with caching_in(folder):
-        compiled._cache = _Cache(function)
-    compiled._cache.in_turn(compiled.compile)
+    _load_or_compile(compiled, function, folder)
     return compiled
 
 
 def subroutine(function: F) -> F:
-    """Compile a function that only kernels call. It may not allocate.
-
-    It has no Python entry point, which halves the time to compile it, and counts no references.
-    """
+    """Compile a function that only kernels call. Each gets its own copy."""
     return numba.njit(**_OPTIONS | _INNER)(function)
+
+
+def exact(function: F) -> F:
+    """A subroutine whose every operation is rounded as written, to give NumPy's last bit."""
+    return numba.njit(**_OPTIONS | _INNER | {"fastmath": False})(function)
 
 
 def inlined(function: F) -> F:
@@ -96,8 +107,8 @@ def interleaved(function: F) -> F:
 
 
 def seldom(function: F) -> F:
-    """Mark a kernel that takes little of a fit's time. It and its subroutines are optimised only lightly."""
-    return _marked(function, optimisation={"opt": 1, "loop_vectorize": False})
+    """Mark a kernel that takes little of a fit's time. It and its subroutines are not optimised."""
+    return _marked(function, optimised=False)
 
 
 def _marked(function: F, **marks: Any) -> F:
@@ -106,7 +117,7 @@ def _marked(function: F, **marks: Any) -> F:
 
 
 @contextmanager
-def caching_in(folder: Path) -> Iterator[None]:
+def _caching_in(folder: Path) -> Iterator[None]:
     """Send the functions decorated inside to `folder`, leaving the user's own numba code alone."""
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
@@ -157,6 +168,17 @@ def machine() -> str:
     return hashlib.sha256(repr([processor, versions, settings]).encode()).hexdigest()[:12]
 
 
+def _load_or_compile(compiled: Any, function: Callable[..., Any], folder: Path, *signature: Any) -> Any:
+    """Wait for any process that is compiling this function, so that workers compile it once between them."""
+    with global_compiler_lock, ExitStack() as held:
+        with _caching_in(folder):
+            compiled._cache = files = _Cache(function)
+        with suppress(OSError, NotImplementedError):  # no locks here, or no patience left
+            lock = FileLock(Path(files.cache_path, f"{files._impl.filename_base}.lock"))
+            held.enter_context(lock.acquire(PATIENCE_SECONDS))
+        return type(compiled).compile(compiled, *signature)
+
+
 def _uncompiled(function: F) -> F:
     """A kernel as plain Python, which cannot do all that compiled code does."""
 
@@ -174,13 +196,6 @@ def _uncompiled(function: F) -> F:
             ) from error
 
     return run  # type: ignore[return-value]
-
-
-@cache
-def _link_allocator() -> None:
-    """The part of ``rtsys.initialize`` that compiles nothing. A kernel has its own copy of the rest."""
-    for name, address in _nrt_python.c_helpers.items():
-        binding.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
 
 
 class _Files(caching.IndexDataCacheFile):  # type: ignore[misc]
@@ -215,17 +230,8 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         )
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba would first import all that it can compile, and scipy's BLAS. Machine code needs only the allocator."""
-        _link_allocator()
+        """numba would first import all that it can compile, and scipy's BLAS. Machine code needs neither."""
         if (found := self._load_overload(signature, context)) is None:
             with suppress(OSError):
                 (cache_folder() / _STAMP).touch()
         return found
-
-    def in_turn(self, load_or_compile: Callable[..., Any], *arguments: Any) -> Any:
-        """Wait for any process that is compiling this function, so that workers compile it once between them."""
-        with global_compiler_lock, ExitStack() as held:
-            with suppress(OSError, NotImplementedError):  # no locks here, or no patience left
-                lock = FileLock(Path(self._cache_path, f"{self._impl.filename_base}.lock"))
-                held.enter_context(lock.acquire(PATIENCE_SECONDS))
-            return load_or_compile(*arguments)

@@ -15,6 +15,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from mcsim.numerics.compiling.lowering import DATA, SHAPE
 from mcsim.numerics.jit import cpu_features
 
 WIDTH = 8 if "+avx512f" in cpu_features().split(",") else 4
@@ -44,8 +45,9 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def _pointer(context: Any, builder: Any, kind: _Lanes, arguments: Any) -> Any:
-    matrix = context.make_array(_MATRIX)(context, builder, arguments[0])
-    first = cgutils.get_item_pointer(context, builder, _MATRIX, matrix, arguments[1:3])
+    matrix, row, column = arguments[:3]
+    offset = builder.add(builder.mul(row, builder.extract_value(matrix, [SHAPE, 1])), column)
+    first = builder.gep(builder.extract_value(matrix, DATA), [offset])
     return builder.bitcast(first, kind.vector.as_pointer())
 
 

@@ -15,16 +15,17 @@ def sort(x: Array) -> tuple[Array, Array]:
     order = x.view(np.int64) & ~mask
     order |= np.arange(x.shape[1])
     order.view(np.float64).sort(axis=1)
-    for r in np.flatnonzero(_unpack(x, order, mask, values)):
+    _unpack(x, order, mask, values, faults := np.empty(len(x), np.int64))
+    for r in np.flatnonzero(faults):
         order[r] = np.argsort(x[r])
         values[r] = x[r, order[r]]
     return order, values
 
 
 @kernel
-def _unpack(x: Array, order: Array, mask: int, values: Array) -> Array:
-    """Leave the places alone in `order`, and look up their values. Returns the rows that are out of order."""
-    faults, last = np.empty(len(x), np.int64), x.shape[1] - 1
+def _unpack(x: Array, order: Array, mask: int, values: Array, faults: Array) -> None:
+    """Leave the places alone in `order`, and look up their values. `faults` marks rows out of order."""
+    last = x.shape[1] - 1
     for r in range(len(x)):
         count = 0
         for t in range(last + 1):
@@ -34,4 +35,3 @@ def _unpack(x: Array, order: Array, mask: int, values: Array) -> Array:
         for t in range(last):
             count += values[r, t + 1] < values[r, t]
         faults[r] = count
-    return faults

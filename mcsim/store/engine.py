@@ -27,7 +27,8 @@ def engine() -> str:
 
 @cache
 def libraries(names: tuple[str, ...] = LIBRARIES) -> dict[str, str]:
-    return {name: version(name) for name in names}
+    """Their versions. Asking one that is imported is quicker than finding its metadata."""
+    return {name: getattr(sys.modules.get(name), "__version__", None) or version(name) for name in names}
 
 
 class Dependencies:

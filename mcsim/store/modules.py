@@ -1,8 +1,10 @@
 """mcsim's computing modules: what each does, comments and docstrings aside, and what it imports."""
 
 import ast
+import fnmatch
 import hashlib
 import json
+import os
 import sys
 from contextlib import suppress
 from functools import cache
@@ -31,11 +33,13 @@ class Modules:
     def __init__(self) -> None:
         self.sources: dict[str, bytes] = {}
         self._packages: dict[str, str] = {}
-        folders = (path for path in PACKAGE.iterdir() if path.is_dir() and path.name not in _DOWNSTREAM)
-        for path in (path for folder in folders for path in folder.rglob("[!.]*.py")):
-            package = ".".join(("mcsim", *path.parts[len(PACKAGE.parts) : -1]))
-            name = f"{package}.{path.stem}".removesuffix(".__init__")
-            self.sources[name], self._packages[name] = path.read_bytes().replace(b"\r\n", b"\n"), package
+        for folder, inner, files in os.walk(PACKAGE):
+            package = ".".join(("mcsim", *Path(folder).parts[len(PACKAGE.parts) :]))
+            inner[:] = set(inner) - {"__pycache__", *(_DOWNSTREAM if package == "mcsim" else ())}
+            for file in fnmatch.filter(files if package != "mcsim" else [], "[!.]*.py"):
+                name = f"{package}.{file[:-3]}".removesuffix(".__init__")
+                with open(os.path.join(folder, file), "rb", buffering=0) as source:  # noqa: PTH118, PTH123
+                    self.sources[name], self._packages[name] = source.read().replace(b"\r\n", b"\n"), package
         self._keys = {name: f"{name} {_hash(source)}" for name, source in self.sources.items()}
         own = f"{PACKAGE.as_uri()} {sys.version}".encode() + Path(__file__).read_bytes()
         self._record = cache_folder() / "modules" / f"{_hash(own)}.json"

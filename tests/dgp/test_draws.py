@@ -1,10 +1,12 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numba.np.random import _constants as known
 
-from mcsim.dgp import normals
+from mcsim.dgp import samplers
 from mcsim.dgp.draws import Draws, _run_seeds
 
 
@@ -26,41 +28,57 @@ def test_runs_are_seeded_as_numpy_seeds_them(entropy, first, count):
     firsts = range(first, first + count * 64, 64)
     seeds = (np.random.SeedSequence(entropy, spawn_key=(key,)) for key in firsts)
     expected = [np.random.Generator(np.random.SFC64(seed)).random() for seed in seeds]
-    assert [rng.random() for rng in normals.generators(_run_seeds(entropy, firsts))] == expected
+    assert [rng.random() for rng in samplers.generators(_run_seeds(entropy, firsts))] == expected
+
+
+LAWS = [("standard_normal",), ("chisquare", 2.01), ("chisquare", 5), ("standard_t", 3), ("standard_t", 1e4)]
 
 
 @pytest.fixture
 def compiled(monkeypatch):
-    """The compiled loop serves from the first draw on. Returns the rows that each call left to NumPy."""
-    assert normals._checked_tables()
-    left, generators = [], normals.generators
-    monkeypatch.setattr(normals, "WORTH_LOADING", 0)
-    monkeypatch.setattr(normals, "generators", lambda seeds: left.append(len(seeds)) or generators(seeds))
+    """The compiled loops serve from the first draw on. Returns the rows that each call left to NumPy."""
+    assert all(map(samplers._agrees, samplers.CHECKED))
+    left, generators = [], samplers.generators
+    monkeypatch.setattr(samplers, "WORTH_LOADING", dict.fromkeys(samplers.CHECKED, -1))
+    monkeypatch.setattr(samplers, "generators", lambda seeds: left.append(len(seeds)) or generators(seeds))
     return left
 
 
-@pytest.mark.parametrize("shape", [(), (0,), (1, 100), (3, 777), (40_000,)])
-def test_the_compiled_loop_draws_the_bits_of_numpy(compiled, shape):
-    draws = Draws("key", 37, 170)
-    assert draws.normal(*shape).tobytes() == draws.take(normal, *shape).tobytes()
+def equals_numpy(draws, shape, law, *df):
+    ours = draws.of_law(law, shape, *df)
+    return ours.tobytes() == draws.take(lambda rng, size: getattr(rng, law)(*df, size=size), *shape).tobytes()
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("shape", [(), (0,), (1, 100), (3, 777), (20_000,)])
+def test_the_compiled_loop_draws_the_bits_of_numpy(compiled, shape, law):
+    assert equals_numpy(Draws("key", 37, 170), shape, *law)
     assert compiled[0] == 0
 
 
-def test_a_run_with_a_point_close_to_the_density_is_left_to_numpy(compiled, monkeypatch):
-    monkeypatch.setattr(normals, "CLOSE", 1e-5)
-    draws = Draws("key", 0, 6400)
-    assert draws.normal(100).tobytes() == draws.take(normal, 100).tobytes()
+@pytest.mark.parametrize("law", [("chisquare", 1), ("standard_t", 2)])
+def test_few_degrees_of_freedom_are_left_to_numpy(compiled, law):
+    assert equals_numpy(Draws("key", 0, 100), (50,), *law)
+    assert compiled[0] == compiled[1] > 0
+
+
+@pytest.mark.parametrize("law", LAWS[:4])
+def test_a_run_with_a_point_close_to_the_density_is_left_to_numpy(compiled, monkeypatch, law):
+    monkeypatch.setattr(samplers, "CLOSE", 1e-5)
+    assert equals_numpy(Draws("key", 0, 6400), (100,), *law)
     assert 0 < compiled[0] < compiled[1]
 
 
-def test_the_loop_is_refused_if_numpy_draws_otherwise(monkeypatch):
-    monkeypatch.setattr(known, "ziggurat_nor_r", np.nextafter(known.ziggurat_nor_r, 4))
-    assert normals._checked_tables.__wrapped__() is None
+@pytest.mark.parametrize("law", samplers.CHECKED)
+def test_the_loop_is_refused_if_numpy_draws_otherwise(monkeypatch, law):
+    monkeypatch.setattr(known, "ziggurat_nor_r", known.ziggurat_nor_r * (1 + 1e-15))
+    monkeypatch.setattr(samplers, "_ziggurat", samplers._ziggurat.__wrapped__)
+    assert not samplers._agrees.__wrapped__(law)
 
 
 def test_a_small_study_does_not_load_the_loop(monkeypatch):
-    monkeypatch.setattr(normals, "_drawn", 0)
-    monkeypatch.setattr(normals, "_checked_tables", lambda: pytest.fail("the loop was loaded"))
+    monkeypatch.setattr(samplers, "_drawn", Counter())
+    monkeypatch.setattr(samplers, "_agrees", lambda law: pytest.fail("the loop was loaded"))
     assert Draws("key", 0, 1000).normal(500).std() == pytest.approx(1, abs=0.01)
 
 

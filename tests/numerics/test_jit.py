@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from mcsim.numerics import sources
+from mcsim.numerics.compiling import sources
 from tests.helpers import ROOT, cli, environment
 
 STUDY = """

@@ -140,22 +140,22 @@ def _evaluate(space: Workspace, row: Array, inside: Array, rough: bool, limit: f
     row[-1] = math.inf
     if not standardized_residuals(space, inside):
         return
-    smooth = space.smoothing > 0.0 and not rough
-    if space.empirical or not (rough or smooth):
+    if space.empirical or not (rough or space.smoothing):
         sort_residuals(space)
-    if smooth:
-        logistic_features(space)
-    elif space.empirical:
-        empirical_scores(space)
-    else:
-        normal_scores(space)
+    if rough or not space.smoothing:
+        if space.empirical:
+            empirical_scores(space)
+        else:
+            normal_scores(space)
     if rough:
         cosine_features(space)
-    if rough or smooth:
-        lags = min(space.lags, ROUGH_LAGS + space.ar + space.ma) if rough else space.lags
-        row[-1] = penalty * feature_loss(space, 4 if rough else NODES, lags, limit)
+        loss = feature_loss(space, 4, min(space.lags, ROUGH_LAGS + space.ar + space.ma), limit)
+    elif space.nodes is None:
+        loss = exact_loss(space, limit)
     else:
-        row[-1] = penalty * exact_loss(space, limit)
+        logistic_features(space, space.nodes)
+        loss = feature_loss(space, NODES, space.lags, limit)
+    row[-1] = penalty * loss
 
 
 @subroutine

@@ -44,11 +44,11 @@ def cosine_features(space: Workspace) -> None:
 
 
 @subroutine
-def logistic_features(space: Workspace) -> None:
+def logistic_features(space: Workspace, nodes: Array) -> None:
     """Lambda((x - z_t) / h) / sqrt(NODES) at each node x. For empirical nodes, sort the residuals first."""
     n, z, rate = space.n, space.work[RESIDUALS], 1.0 / space.smoothing
     for m in range(NODES):
-        x = z[space.ranks[0, (2 * m + 1) * n // (2 * NODES)]] if space.empirical else space.nodes[m]
+        x = z[space.ranks[0, (2 * m + 1) * n // (2 * NODES)]] if space.empirical else nodes[m]
         row = space.work[FEATURES + m]
         for t in range(n):
             row[t] = 1.0 / math.sqrt(NODES) / (1.0 + exp(min((z[t] - x) * rate, 50.0)))

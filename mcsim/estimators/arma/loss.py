@@ -10,11 +10,10 @@ costs O(n^2) in vector instructions, or O(n log n) with a Fenwick tree in long s
 
 import numpy as np
 
-from mcsim.estimators.arma.workspace import COUNTS, EARLY, LATE, SCORES, SUMS, Workspace
+from mcsim.estimators.arma.workspace import EARLY, LATE, SCORES, Workspace
 from mcsim.numerics.jit import Array, subroutine
 from mcsim.numerics.lanes import WIDTH, across, load, multiply_add, repeat, smaller
 
-LONG = 150 * WIDTH  # from this sample size on, the tree is faster
 GROUP = 10  # lags summed in one pass over the diagonals
 
 
@@ -32,8 +31,8 @@ def exact_loss(space: Workspace, limit: float) -> float:
     total = 0.0
     for j in range(1, space.lags + 1):
         m, slot = n - j, (j - 1) % GROUP
-        if n >= LONG:
-            paired[slot] = _by_tree(space, j)
+        if space.tree is not None:
+            paired[slot] = _by_tree(space, space.tree[0], space.tree[1], j)
         elif slot == 0:
             _by_diagonals(work, n, j - 1, paired)
         first, last = a[j - 1], a[m]
@@ -76,15 +75,15 @@ def _by_diagonals(work: Array, n: int, done: int, out: Array) -> None:
             if done:
                 m = smaller(repeat(work[SCORES, np.uint64(t + done)]), load(work, SCORES, t + done + d))
             m1, m2, m3, m4, m5, m6, m7, m8, m9, m10 = m, m1, m2, m3, m4, m5, m6, m7, m8, m9
-        for j, sums in enumerate((s1, s2, s3, s4, s5, s6, s7, s8, s9, s10)):
-            out[j] += across(sums)
+        sums = (s1, s2, s3, s4, s5, s6, s7, s8, s9, s10)
+        for j in range(GROUP):
+            out[j] += across(sums[j])
 
 
 @subroutine
-def _by_tree(space: Workspace, j: int) -> float:
+def _by_tree(space: Workspace, counts: Array, sums: Array, j: int) -> float:
     """The same sum for one lag. Dates enter by falling a_t, so a_t is the minimum of each pair it completes."""
     n, a, order, rank = space.n, space.work[SCORES], space.ranks[0], space.ranks[1]
-    counts, sums = space.work[COUNTS], space.work[SUMS]
     for i in range(n + 1):
         counts[i] = sums[i] = 0.0
     total = entered = 0.0

@@ -26,7 +26,7 @@ def asymptotic_matrices(space: Workspace, z: Array, derivatives: Array) -> tuple
     spread = (ordered[:, n - 1 - n // 4] - ordered[:, n // 4]) / 1.349
     bandwidth = 0.9 * np.where(spread > 0, np.minimum(spread, 1), 1) * n**-0.2  # Silverman's rule
     moments = np.zeros((len(z), 2, 3))
-    _moments(z, np.array(nodes, order="C"), bandwidth, space.smoothing, np.empty((4, n)), moments)
+    _moments(z, np.array(nodes, order="C"), bandwidth, space.smoothing or None, np.empty((4, n)), moments)
     lag = np.abs(np.arange(-space.lags, space.lags + 1.0))
     lag[space.lags] = np.inf
     h = []
@@ -38,7 +38,9 @@ def asymptotic_matrices(space: Workspace, z: Array, derivatives: Array) -> tuple
 
 
 @kernel
-def _moments(z: Array, nodes: Array, bandwidth: Array, smoothing: float, work: Array, out: Array) -> None:
+def _moments(
+    z: Array, nodes: Array, bandwidth: Array, smoothing: float | None, work: Array, out: Array
+) -> None:
     """For each row of z: <mu^2>, <f^2>, <mu f>, then var(e), var(v), cov(e, v). <.> averages over the nodes.
 
     With c_t(x) the centred indicator of z_t <= x, or its smoothed form, f is the density of z,
@@ -46,11 +48,12 @@ def _moments(z: Array, nodes: Array, bandwidth: Array, smoothing: float, work: A
     """
     n, c, density, e, v = z.shape[1], work[0], work[1], work[2], work[3]
     for r in range(len(z)):
-        u, rate = z[r], 1.0 / (smoothing if smoothing else bandwidth[r])
+        u, rate = z[r], 1.0 / (bandwidth[r] if smoothing is None else smoothing)
         for t in range(n):
             e[t] = v[t] = 0.0
-        for x in nodes[r]:
-            if smoothing:
+        for k in range(NODES):
+            x = nodes[r, k]
+            if smoothing is not None:
                 for t in range(n):
                     c[t] = 1.0 / (1.0 + exp(min((u[t] - x) * rate, 50.0)))
                     density[t] = c[t] * (1.0 - c[t])

@@ -13,15 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.numerics.jit import Array
+from mcsim.numerics.lanes import WIDTH
 
 MAX_PARAMETERS = 8
 SPLIT = 2  # the entries of a point before its coordinates
 EDGE = 0.999  # the largest partial autocorrelation
 NODES = 64  # of the quadrature in the smoothed loss
+LONG = 150 * WIDTH  # from this sample size on, a tree gives the exact loss faster
 PADDING = 8  # zeros after each row, so that vector loops need no remainder
 
 # Rows of `Workspace.work`. The features of the smoothed loss follow from FEATURES on.
-SERIES, RESIDUALS, SCORES, LATE, EARLY, COUNTS, SUMS, FEATURES = range(8)
+SERIES, RESIDUALS, SCORES, LATE, EARLY, FEATURES = range(6)
 
 
 class Workspace(NamedTuple):
@@ -34,7 +36,9 @@ class Workspace(NamedTuple):
     weights
         2 (1 - j / n) / (j pi)^2 for j = 1 to `lags`.
     nodes
-        Normal quantiles for the smoothed loss.
+        Normal quantiles for the smoothed loss. Without smoothing it is None, and that loss is not compiled.
+    tree
+        Room for the counts and sums of a Fenwick tree, or None if the sample is too short to gain from one.
     factors
         Room for the inside factor, the outside factor and their product, for AR and then for MA.
     sums
@@ -52,7 +56,8 @@ class Workspace(NamedTuple):
     smoothing: float
     max_root: float
     weights: Array
-    nodes: Array
+    nodes: Array | None
+    tree: Array | None
     factors: Array
     sums: Array
     work: Array
@@ -82,7 +87,8 @@ class Workspace(NamedTuple):
             smoothing,
             max_root,
             weights=2 * (1 - j / n) / (j * np.pi) ** 2,
-            nodes=normal_nodes(NODES),
+            nodes=normal_nodes(NODES) if smoothing else None,
+            tree=np.zeros((2, n + 1)) if n >= LONG else None,
             factors=np.zeros((6, MAX_PARAMETERS + 1)),
             sums=np.zeros((2, NODES)),
             work=_aligned_rows(FEATURES + (NODES if smoothing else 4), n + PADDING),

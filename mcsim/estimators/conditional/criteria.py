@@ -69,9 +69,11 @@ class Polynomial(Problem):
         return Polynomial(self.coefficients[:, 1:] * powers, self.centre, self.bounds)
 
     def value(self, theta: Array, rows: Array) -> Array:
-        return _horner(
-            self.coefficients, self.centre, np.ascontiguousarray(theta), np.ascontiguousarray(rows)
+        values = np.empty(len(rows))
+        _horner(
+            self.coefficients, self.centre, np.ascontiguousarray(theta), np.ascontiguousarray(rows), values
         )
+        return values
 
     def derivatives(self, theta: Array, rows: Array) -> Derivatives:
         value, first, second = (item.value(theta, rows) for item in (self, self.slope, self.slope.slope))
@@ -94,12 +96,10 @@ class Polynomial(Problem):
 
 
 @kernel
-def _horner(coefficients: Array, centre: Array, theta: Array, rows: Array) -> Array:
+def _horner(coefficients: Array, centre: Array, theta: Array, rows: Array, values: Array) -> None:
     """The values, infinite where they are undefined. A search asks for them thousands of times."""
-    values = np.empty(len(rows))
     for i in range(len(rows)):
         total, step = 0.0, theta[i, 0] - centre[rows[i]]
         for j in range(coefficients.shape[1] - 1, -1, -1):
             total = total * step + coefficients[rows[i], j]
         values[i] = total if total == total else math.inf
-    return values

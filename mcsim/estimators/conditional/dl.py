@@ -6,7 +6,7 @@ from mcsim.estimators.conditional.method import Weighted
 from mcsim.estimators.conditional.model import Data
 from mcsim.estimators.conditional.weights import Weights, cumulative
 from mcsim.numerics.jit import Array, kernel
-from mcsim.numerics.rows import add, dot
+from mcsim.numerics.rows import add, dot, fill
 
 
 class DL(Weighted):
@@ -43,9 +43,10 @@ def _count_ties(x: Array, mass: Array) -> None:
 def _orthants(x: Array, values: Array, rows: Array, out: Array) -> None:
     n = values.shape[2]
     below = np.empty(n)
-    out.fill(0.0)
     for i in range(len(rows)):
         r, source, target = rows[i], values[i], out[i]
+        for j in range(len(target)):
+            fill(target[j], 0.0)
         for k in range(n):
             for t in range(n):
                 below[t] = 1.0

@@ -70,7 +70,7 @@ def _uncentred(data: Data, estimate: Estimate) -> Estimate:
 @kernel
 def _distances(x: Array, values: Array, rows: Array, out: Array) -> None:
     """W = -C D C / n^2, with D the Euclidean distances and C the centring, one row of D at a time."""
-    vectors, n = values.shape[1:]
+    _, vectors, n = values.shape
     centred, distance = np.empty((vectors, n)), np.empty(n)
     for i in range(len(rows)):
         r = rows[i]

@@ -21,7 +21,7 @@ from mcsim.estimators.volatility.model import (
     second_moments,
 )
 from mcsim.estimators.volatility.moments import entry
-from mcsim.estimators.volatility.recursion import ONE_LAG, begin, recur
+from mcsim.estimators.volatility.recursion import begin, recur
 from mcsim.formula.fields import Whole
 from mcsim.numerics.jit import Array, kernel
 from mcsim.numerics.rows import add
@@ -109,7 +109,10 @@ class Bekk(VolatilityModel):
         ]
 
     def _constants(self, theta: Array) -> tuple[Array, Array]:
-        return _expand(theta, self.means, self.dimension)
+        size = len(self.pairs)
+        values, jacobian = np.zeros((len(theta), size)), np.zeros((len(theta), size, size))
+        _expand(theta, self.means, self.dimension, values, jacobian)
+        return values, jacobian
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -127,10 +130,8 @@ def _signs(y: Array) -> Array:
 
 
 @kernel
-def _expand(theta: Array, means: int, d: int) -> tuple[Array, Array]:
-    """The upper triangle of C by rows, and its derivatives by the factors."""
-    size = d * (d + 1) // 2
-    values, jacobian = np.zeros((len(theta), size)), np.zeros((len(theta), size, size))
+def _expand(theta: Array, means: int, d: int, values: Array, jacobian: Array) -> None:
+    """Add up the upper triangle of C by rows, and its derivatives by the factors."""
     for r in range(len(theta)):
         k = 0
         for i in range(d):
@@ -145,7 +146,6 @@ def _expand(theta: Array, means: int, d: int) -> tuple[Array, Array]:
                     jacobian[r, k, pivot + i - m] += weight * right if i > m else 0.0
                     jacobian[r, k, pivot + j - m] += weight * left if j > m else 0.0
                 k += 1
-    return values, jacobian
 
 
 @kernel
@@ -163,7 +163,7 @@ def _filter(
                 row, coefs[0] = entry(i, j, d), c[r, k]
                 for m in range(terms):
                     coefs[1 + m] = theta[r, first_a + m * d + i] * theta[r, first_a + m * d + j]
-                recur(coefs, ONE_LAG, u[i], u[j], recursive, out[r, size, row], g)
+                recur(coefs, 1, u[i], u[j], recursive, out[r, size, row], g)
                 for p in range(c.shape[1]):
                     if by_factor[r, k, p] != 0.0:
                         add(out[r, means + p, row], by_factor[r, k, p], g[0])

@@ -11,7 +11,7 @@ from mcsim.dgp.garch import CCC
 from mcsim.estimators.volatility.garch import garch_parameters, garch_truth
 from mcsim.estimators.volatility.model import STARTS, Parameter, VolatilityModel, second_moments
 from mcsim.estimators.volatility.moments import entry
-from mcsim.estimators.volatility.recursion import ONE_LAG, begin, recur
+from mcsim.estimators.volatility.recursion import begin, recur
 from mcsim.numerics.jit import Array, kernel
 from mcsim.numerics.rows import add, add_product
 
@@ -67,7 +67,7 @@ def _filter(y: Array, theta: Array, means: int, recursive: bool, out: Array) -> 
         u, level = out[r, -1, begin(y[r], theta[r], means, out[r]) :], out[r, size]
         for i in range(d):
             first = means + 3 * i
-            recur(theta[r, first : first + 3], ONE_LAG, u[i], u[i], recursive, level[i], g)
+            recur(theta[r, first : first + 3], 1, u[i], u[i], recursive, level[i], g)
             for k in range(len(g)):
                 add(out[r, first + k if k < 3 else i, i], 1.0, g[k])
         rho = means + 3 * d

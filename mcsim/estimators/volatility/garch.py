@@ -48,8 +48,7 @@ class Garch(VolatilityModel):
     def likelihood(self, y: Array, rows: Array, theta: Array, by_row: bool) -> tuple[Array, Score]:
         if (self.p, self.q) != (1, 1):
             return super().likelihood(y, rows, theta, by_row)
-        criterion, *parts = likelihood11(y, rows, np.ascontiguousarray(theta), by_row)
-        return criterion, Score(*parts)
+        return likelihood11(y, rows, theta, by_row)
 
     def likelihood_values(self, n: int) -> int:
         return 4 * n if (self.p, self.q) == (1, 1) else super().likelihood_values(n)

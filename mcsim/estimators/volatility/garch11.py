@@ -8,20 +8,26 @@ import math
 
 import numpy as np
 
-from mcsim.estimators.volatility.moments import sum_of_logs
+from mcsim.estimators.volatility.moments import Score, sum_of_logs
 from mcsim.numerics.jit import Array, kernel
 
 
-@kernel
-def likelihood11(y: Array, rows: Array, theta: Array, by_row: bool) -> tuple[Array, Array, Array, Array]:
+def likelihood11(y: Array, rows: Array, theta: Array, by_row: bool) -> tuple[Array, Score]:
     """The criterion, each row's score if `by_row`, their sum and the information of ``y[rows]``.
 
     `y` has mean square 1. `theta` holds (omega, alpha, beta), or (mu, omega, alpha, beta) for a centred `y`.
     """
-    count, size = theta.shape
-    n, means = y.shape[2], size - 3
-    criterion, score, information = np.empty(count), np.empty((count, size)), np.empty((count, size, size))
-    scores, work = np.empty((count, size, n if by_row else 0)), np.empty((6, n))
+    criterion, score = np.empty(len(rows)), Score.empty(*theta.shape, y.shape[2] if by_row else 0)
+    _likelihood(y, rows, np.ascontiguousarray(theta), criterion, *score)
+    return criterion, score
+
+
+@kernel
+def _likelihood(
+    y: Array, rows: Array, theta: Array, criterion: Array, scores: Array, score: Array, information: Array
+) -> None:
+    (count, size), n = theta.shape, y.shape[2]
+    means, work = size - 3, np.empty((6, n))
     variance, by_mu, by_omega, by_alpha, by_beta = work[0], work[1], work[2], work[3], work[4]
     by_variance = work[5]
     for r in range(count):
@@ -62,7 +68,7 @@ def likelihood11(y: Array, rows: Array, theta: Array, by_row: bool) -> tuple[Arr
             s_m, precision = s_m + m * (0.5 * u * u * inverse - 0.5) + u * inverse, precision + inverse
 
         criterion[r] = 0.5 * (sum_of_logs(variance) + squares)
-        for t in range(n if by_row else 0):
+        for t in range(scores.shape[2]):
             inverse = 1.0 / variance[t]
             by_variance[t] = inverse * (0.5 * (x[t] - mu) * (x[t] - mu) * inverse - 0.5)
         sums = (s_m, s_o, s_a, s_b)
@@ -77,4 +83,3 @@ def likelihood11(y: Array, rows: Array, theta: Array, by_row: bool) -> tuple[Arr
             for j in range(i + 1):
                 k = full * (full + 1) // 2 + j + 1 - means
                 information[r, i, j] = information[r, j, i] = 0.5 * informations[k]
-    return criterion, scores, score, information

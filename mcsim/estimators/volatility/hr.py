@@ -44,28 +44,29 @@ class HafnerRombouts(SecondStage):
         share = self.bandwidth or e.shape[2] ** -0.4
         bandwidth = share * np.ptp(e[:, 0], axis=1)
         origin = e[:, 0].min(axis=1) - MARGIN * bandwidth
-        table = _tabulate(e[:, 0].copy(), origin, bandwidth, math.ceil(NODES * (1 / share + 2 * MARGIN)) + 1)
+        table = np.empty((len(e), math.ceil(NODES * (1 / share + 2 * MARGIN)) + 1, 3))
+        _tabulate(e[:, 0].copy(), origin, bandwidth, table)
 
         def equation(leave_out: float, point: Array, rows: Array) -> Score:
             moments = data.moments(point, rows)
             standardize(moments, cholesky_roots(moments, 1)[0], 0)
-            scores = _scores(moments, table[rows], origin[rows], bandwidth[rows] / NODES, leave_out)
+            scores = np.empty((*moments.shape[:2], 4, moments.shape[3]))
+            _scores(moments, table[rows], origin[rows], bandwidth[rows] / NODES, leave_out, scores)
             return score(of_rows(instruments, rows), scores, 4)
 
         return partial(equation, 0.0), partial(equation, 1.0)
 
 
 @kernel
-def _tabulate(e: Array, origin: Array, bandwidth: Array, nodes: int) -> Array:
-    """Shape (replications, nodes, 3), for the kernel density f of each row of `e`.
+def _tabulate(e: Array, origin: Array, bandwidth: Array, table: Array) -> None:
+    """Fill `table` (replications, nodes, 3) for the kernel density f of each row of `e`.
 
     The columns are l = -f'/f, its slope, and the part of the slope that a residual there owes to its own kernel.
     """
     count, n = e.shape
-    table = np.empty((count, nodes, 3))
     for r in range(count):
         x, inverse, nearest = e[r], 1.0 / bandwidth[r], 0.0
-        for k in range(nodes):
+        for k in range(table.shape[1]):
             node = origin[r] + k * bandwidth[r] / NODES
             # Weights are relative to about the largest, or they would all underflow in a wide gap.
             mass = first = second = 0.0
@@ -84,11 +85,12 @@ def _tabulate(e: Array, origin: Array, bandwidth: Array, nodes: int) -> Array:
             mass *= exp(-nearest)
             table[r, k, 2] = inverse * inverse / (mass if mass > 1.0 else 1.0)
             nearest = 0.5 * second
-    return table
 
 
 @kernel
-def _scores(moments: Array, table: Array, origin: Array, spacing: Array, leave_out: float) -> Array:
+def _scores(
+    moments: Array, table: Array, origin: Array, spacing: Array, leave_out: float, out: Array
+) -> None:
     """The residuals ((e l - 1) / sqrt(2), l, (e^2 - 1) / sqrt(2), e), laid out as standardized moments.
 
     l is a cubic between the nodes and linear beyond them, as a Gaussian kernel's is far out. The first two
@@ -97,7 +99,7 @@ def _scores(moments: Array, table: Array, origin: Array, spacing: Array, leave_o
     """
     count, layers, _, n = moments.shape
     last = table.shape[1] - 1
-    out, slopes, change = np.empty((count, layers, 4, n)), np.empty((4, n)), np.empty(n)
+    slopes, change = np.empty((4, n)), np.empty(n)
     for r in range(count):
         e, level, width = moments[r, layers - 1, 1], out[r, layers - 1], spacing[r]
         scale_mean = location_mean = 0.0
@@ -126,4 +128,3 @@ def _scores(moments: Array, table: Array, origin: Array, spacing: Array, leave_o
             for k in range(4):
                 for t in range(n):
                     out[r, p, k, t] = slopes[k, t] * change[t]
-    return out

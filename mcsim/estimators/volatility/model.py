@@ -25,7 +25,6 @@ from mcsim.formula.tree import Expr, Ref
 from mcsim.inference.estimate import Estimate
 from mcsim.inference.status import DEGENERATE, FIRST_FAILURE, NOT_IDENTIFIED, OK, OVERFLOW
 from mcsim.numerics.jit import Array, kernel
-from mcsim.numerics.rows import dot, total
 
 SMALLEST_CONSTANT = 1e-8  # as a share of the sample variance
 LARGEST_MEMORY = 0.999
@@ -184,7 +183,8 @@ class VolatilityModel(Model):
 
     def prepare(self, sample: Sample, methods: Sequence[Method]) -> "Block":
         y = sample.columns(self.series)
-        center, scale, status = _rescale(y, self.mean == "constant")
+        (center, scale), status = np.empty((2, *y.shape[:2])), np.full(len(y), OK, np.int8)
+        _rescale(y, self.mean == "constant", center, scale, status)
         if self.dimension > 1:
             centred = np.nan_to_num(y - y.mean(axis=2, keepdims=True))
             status[np.linalg.eigvalsh(second_moments(centred))[:, 0] < 1e-12] = DEGENERATE
@@ -266,22 +266,22 @@ def second_moments(y: Array) -> Array:
 
 
 @kernel
-def _rescale(y: Array, centred: bool) -> tuple[Array, Array, Array]:
+def _rescale(y: Array, centred: bool, center: Array, scale: Array, status: Array) -> None:
     """Give each series a mean square of 1, in place, so that no bound or tolerance depends on its unit."""
     count, d, n = y.shape
-    center, scale, status = np.empty((count, d)), np.empty((count, d)), np.empty(count, np.int8)
     for r in range(count):
-        status[r] = OK
         for i in range(d):
             x = y[r, i]
-            rough = variation = unevenness = 0.0
+            rough = variation = unevenness = total = square = 0.0
             for t in range(n):
                 rough += abs(x[t])
                 variation += abs(x[t] - x[0])
-            middle, rough = total(x) / n if centred else 0.0, rough / n
+                total += x[t]
+            middle, rough = total / n if centred else 0.0, rough / n
             for t in range(n):  # a first scaling keeps the squares within range
                 x[t] = (x[t] - middle) / rough
-            size = math.sqrt(dot(x, x) / n)
+                square += x[t] * x[t]
+            size = math.sqrt(square / n)
             for t in range(n):
                 x[t] /= size
                 unevenness += abs(abs(x[t]) - 1.0)
@@ -292,4 +292,3 @@ def _rescale(y: Array, centred: bool) -> tuple[Array, Array, Array]:
                 status[r] = OVERFLOW
             elif unevenness < 1e-10 * n:  # the squares are constant
                 status[r] = NOT_IDENTIFIED
-    return center, scale, status

@@ -37,13 +37,20 @@ class Score(NamedTuple):
     total: Array
     information: Array
 
+    @classmethod
+    def empty(cls, count: int, size: int, dates: int) -> "Score":
+        return cls(np.empty((count, size, dates)), np.empty((count, size)), np.empty((count, size, size)))
+
 
 def score(instruments: Array, moments: Array, varying: int) -> Score:
     """The equation whose summand is instruments' residuals, for standardized `moments`.
 
     Only the first `varying` rows of the derivatives can differ from zero.
     """
-    return Score(*_products(instruments, moments, varying, instruments is moments))
+    count, layers, _, n = moments.shape
+    found = Score.empty(count, layers - 1, n)
+    _products(instruments, moments, varying, instruments is moments, found)
+    return found
 
 
 def of_rows(values: Array, rows: Array) -> Array:
@@ -52,17 +59,14 @@ def of_rows(values: Array, rows: Array) -> Array:
 
 
 @kernel
-def _products(z: Array, moments: Array, varying: int, symmetric: bool) -> tuple[Array, Array, Array]:
-    count, layers, n_moments, n = moments.shape
-    size = layers - 1
-    scores, sums, information = (
-        np.zeros((count, size, n)),
-        np.empty((count, size)),
-        np.zeros((count, size, size)),
-    )
+def _products(z: Array, moments: Array, varying: int, symmetric: bool, out: Score) -> None:
+    count, layers, n_moments, _ = moments.shape
+    size, (scores, sums, information) = layers - 1, out
     used = np.empty((size, n_moments), np.bool_)
     for r in range(count):
         for p in range(size):
+            fill(scores[r, p], 0.0)
+            fill(information[r, p], 0.0)
             for k in range(n_moments):
                 used[p, k] = k < varying and not is_zero(moments[r, p, k])
                 if used[p, k] or not symmetric:
@@ -76,17 +80,21 @@ def _products(z: Array, moments: Array, varying: int, symmetric: bool) -> tuple[
                 for k in range(varying):
                     if used[q, k] and (used[p, k] or not symmetric):
                         information[r, p, q] += dot(z[r, p, k], moments[r, q, k])
-    return scores, sums, information
 
 
-@kernel
 def cholesky_roots(moments: Array, d: int) -> tuple[Array, Array]:
     """Lower triangular A_t (replications, d, d, dates), and the sum of (log det S + e'e) / 2.
 
     Both are NaN unless every S_t is positive definite.
     """
-    count, layers, n_moments, n = moments.shape
-    roots, criterion = np.empty((count, d, d, n)), np.empty(count)
+    roots, criterion = np.empty((len(moments), d, d, moments.shape[3])), np.empty(len(moments))
+    _cholesky_roots(moments, roots, criterion)
+    return roots, criterion
+
+
+@kernel
+def _cholesky_roots(moments: Array, roots: Array, criterion: Array) -> None:
+    (count, layers, n_moments, n), d = moments.shape, roots.shape[1]
     variance, work = np.empty(n), np.empty(n)
     for r in range(count):
         level, a, twice = moments[r, layers - 1], roots[r], 0.0
@@ -113,15 +121,18 @@ def cholesky_roots(moments: Array, d: int) -> tuple[Array, Array]:
                 add_product(work, 1.0, row, level[n_moments - d + k])
             twice += dot(work, work)
         criterion[r] = 0.5 * twice
-    return roots, criterion
+
+
+def symmetric_roots(moments: Array, units: Array) -> Array:
+    """A_t such that A_t u_t is S_t^(-1/2) u_t in the data's own `units`, as that root depends on them."""
+    roots = np.empty((*units.shape, units.shape[1], moments.shape[3]))
+    _symmetric_roots(moments, units, roots)
+    return roots
 
 
 @kernel
-def symmetric_roots(moments: Array, units: Array) -> Array:
-    """A_t such that A_t u_t is S_t^(-1/2) u_t in the data's own `units`, as that root depends on them."""
-    count, layers, _, n = moments.shape
-    d = units.shape[1]
-    roots = np.empty((count, d, d, n))
+def _symmetric_roots(moments: Array, units: Array, roots: Array) -> None:
+    (count, layers, _, n), d = moments.shape, units.shape[1]
     s, root, work = np.empty((d, d)), np.empty((d, d)), np.empty((d, d))
     for r in range(count):
         for t in range(n):
@@ -132,7 +143,6 @@ def symmetric_roots(moments: Array, units: Array) -> Array:
             for i in range(d):
                 for j in range(d):
                     roots[r, i, j, t] = root[i, j] * units[r, j]
-    return roots
 
 
 @kernel

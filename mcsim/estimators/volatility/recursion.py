@@ -1,13 +1,7 @@
 """The recursion behind every variance and covariance here, with its derivatives."""
 
-from typing import Any
-
-import numpy as np
-
 from mcsim.numerics.jit import Array, subroutine
 from mcsim.numerics.rows import add, add_product, dot, fill, total
-
-ONE_LAG: Any = np.int64(1)  # for a literal 1, numba would compile `recur` once more
 
 
 @subroutine

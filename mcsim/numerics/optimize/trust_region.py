@@ -44,7 +44,7 @@ def trust_region(problem: Problem, start: Array, rows: Array, reach: float = np.
         # With large residuals the model's steps can zigzag along a narrow valley, still far from the minimum.
         near = NEAR if count < PATIENCE else np.inf
         settings = (lower, upper, problem.negligible, problem.exact_hessian, near)
-        going = going[_advance(going, value, gradient, root, vectors, numbers, roots, *settings)]
+        going = going[: _advance(going, value, gradient, root, vectors, numbers, roots, *settings)]
     converged = np.isfinite(numbers[:, VALUE])
     converged[going] = False
     return Solution(vectors[:, POINT].copy(), numbers[:, VALUE].copy(), converged)
@@ -65,10 +65,13 @@ def _advance(
     negligible: float,
     exact_hessian: bool,
     near: float,
-) -> Array:
-    """Accept or reject each trial point and set the next. Returns which searches go on."""
+) -> int:
+    """Accept or reject each trial point and set the next.
+
+    The searches that go on move to the front of `going`, and their number is returned.
+    """
     _, d, m = roots.shape
-    more = np.empty(len(going), np.bool_)
+    count = 0
     stack, factors, work, image = np.empty((d, m + d)), np.empty((2, d, d)), np.empty((5, d)), np.empty(m)
     for k in range(len(going)):
         state, root, own = vectors[going[k]], roots[going[k]], numbers[going[k]]
@@ -78,8 +81,7 @@ def _advance(
         for i in range(d):
             total += abs(gradients[k, i]) + dot(new_roots[k, i], new_roots[k, i])
         finite = total < math.inf
-        more[k] = finite or not first
-        if not more[k]:
+        if first and not finite:
             continue
         accepted = finite and (first or gain >= 1e-4 * own[PREDICTED])
         if first:
@@ -107,12 +109,13 @@ def _advance(
         extent = 0.0
         for i in range(d):
             extent += (scale[i] * point[i]) ** 2
-        more[k] = (
-            own[PREDICTED] > CONVERGED * abs(own[VALUE]) + negligible and own[LENGTH] ** 2 > 1e-31 * extent
-        )
-        for i in range(d if not more[k] and own[LENGTH] < 1e-3 * own[RADIUS] else 0):
-            point[i] = trial[i]  # a last small step needs no proof
-    return more
+        if own[PREDICTED] > CONVERGED * abs(own[VALUE]) + negligible and own[LENGTH] ** 2 > 1e-31 * extent:
+            going[count] = going[k]
+            count += 1
+        elif own[LENGTH] < 1e-3 * own[RADIUS]:  # a last small step needs no proof
+            for i in range(d):
+                point[i] = trial[i]
+    return count
 
 
 @subroutine

@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 from mcsim.estimators.arma.descent import improve
-from mcsim.estimators.arma.loss import LONG
 from mcsim.estimators.arma.residuals import solution
-from mcsim.estimators.arma.workspace import NODES, SCORES, Workspace
+from mcsim.estimators.arma.workspace import LONG, NODES, SCORES, Workspace
 from tests.estimators.arma import reference
 
 pytestmark = pytest.mark.parametrize("weighting", ["normal", "empirical"])

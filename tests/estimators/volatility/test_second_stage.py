@@ -60,7 +60,7 @@ def test_the_density_score_is_right_across_a_wide_gap():
     nodes = -1.2 + np.arange(5000) * bandwidth / NODES
     z = (nodes[:, None] - e) / bandwidth
     expected = (z * softmax(-z * z / 2, axis=1)).sum(axis=1) / bandwidth
-    table = _tabulate(e[None], nodes[:1], np.array([bandwidth]), len(nodes))
+    _tabulate(e[None], nodes[:1], np.array([bandwidth]), table := np.empty((1, len(nodes), 3)))
     assert_allclose(table[0, :, 0], expected, rtol=1e-6, atol=1e-4)
 
 

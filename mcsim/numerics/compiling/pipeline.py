@@ -4,67 +4,54 @@ numba optimises every function and makes machine code of it, then does both agai
 subroutine is only simplified, and a kernel is optimised once, together with its own copies of the subroutines.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from importlib import import_module
-from types import CodeType, SimpleNamespace
+from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import binding
 from llvmlite import ir as llvm
-from numba.core import codegen, compiler, ir, types
-from numba.core.compiler_machinery import register_pass
-from numba.core.typed_passes import NativeLowering, NopythonRewrites
+from numba.core import codegen, compiler, typed_passes, untyped_passes
+from numba.core.compiler_machinery import PassManager
 
-from mcsim.numerics.lowering import QuickTyping, ShortLowering
+from mcsim.numerics.compiling.inference import Inference, QuickTyping
+from mcsim.numerics.compiling.lowering import ShortLowering
 
-# Passes for what kernels do not use: `with`, `raise` with computed text, `literally`, `literal_unroll`, `isinstance`.
-_IDLE = ("with_lifting", "Rewrite dynamic raises", "find_literally", "literal_unroll", "LiteralPropagation")
-_FOR_CLOSURES = ("inline_closure_likes", "make_function_op_code_to_jit_function")
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _ArrayRewrites(NopythonRewrites):  # type: ignore[misc]
-    """The fusing of array expressions, in a function that has any."""
-
-    _name = "mcsim_array_rewrites"
-
-    def run_pass(self, state: Any) -> bool:
-        has_any = any(
-            isinstance(state.typemap[statement.target.name], types.Array)
-            for block in state.func_ir.blocks.values()
-            for statement in block.find_insts(ir.Assign)
-            if isinstance(statement.value, ir.Expr) and statement.value.op in ("binop", "unary")
-        )
-        return has_any and super().run_pass(state)
-
-
-_REPLACED = {NativeLowering: ShortLowering, NopythonRewrites: _ArrayRewrites}
+# The others serve what kernels do not use: references, array expressions, closures, `with`, `raise`, and variables
+# that change their type.
+_PASSES = (
+    untyped_passes.TranslateByteCode,
+    untyped_passes.FixupArgs,
+    Inference,
+    ShortLowering,
+    typed_passes.NoPythonBackend,
+)
 
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
     """The attributes below are set by the marks in `jit.py`."""
 
     loop_hints: Sequence[tuple[Any, ...]] = ()
-    optimisation: Mapping[str, Any] = {"opt": 3}  # level 2 compiles sooner, but slows a regression by 15%
+    optimised = True
 
     def add_ir_module(self, module: Any) -> None:
         """Divisions stay where they are written. LLVM would turn (a / b) x[t] into a division for each t."""
-        hints = _loop_metadata(module, self.loop_hints) if self.loop_hints else None
+        hints = _loop_metadata(module, [*self.loop_hints, ("unroll.runtime.disable",)])
         for block in (block for function in module.functions for block in function.blocks):
-            if hints and block.terminator.opname == "br":  # only those that close a loop are read
+            if block.terminator.opname == "br":  # only those that close a loop are read
                 block.terminator.set_metadata("llvm.loop", hints)
             for instruction in block.instructions:
                 if instruction.opname == "fdiv" and "reassoc" in instruction.flags:
                     instruction.flags.remove("reassoc")
         super().add_ir_module(module)
 
+    def add_linking_library(self, library: Any) -> None:
+        if library.name != "nrt":  # which counts references
+            super().add_linking_library(library)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration and module.name != "wrapper":
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
 
 
 def _loop_metadata(module: Any, hints: Sequence[tuple[Any, ...]]) -> Any:
@@ -110,13 +97,19 @@ class _KernelLibrary(_Library):
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr and function.name.startswith("_ZN"):
                 function.linkage, function.name = "internal", f"own{function.name}"
-        passes, builder = self._codegen._module_pass_manager(**self.optimisation)
+        # Level 2 compiles sooner, but slows a regression by 15% and the loss of `gsd` by more.
+        passes, builder = self._codegen._module_pass_manager(opt=3 if self.optimised else 0)
+        if not self.optimised:
+            passes.add_sroa_pass()
         passes.run(self._final_module, builder)
+        for function in () if self.optimised else self._final_module.functions:
+            if not function.is_declaration:
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
 
 
 class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
     library: type[_Library] = _KernelLibrary
-    idle: tuple[str, ...] = _IDLE
 
     def __init__(self, typing_context: Any, *others: Any) -> None:
         _load_without_blas()
@@ -126,23 +119,18 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         vars(self.state.library).update(getattr(function, "marks", {}))
         self.state.library.enable_object_caching()
-        self._has_closures = any(isinstance(each, CodeType) for each in function.__code__.co_consts)
         return super().compile_extra(function)
 
     def define_pipelines(self) -> list[Any]:
-        [pipeline] = super().define_pipelines()
-        idle = self.idle + (() if self._has_closures else _FOR_CLOSURES)
-        pipeline.passes = [
-            (_REPLACED.get(step, step), text) for step, text in pipeline.passes if step.name() not in idle
-        ]
+        pipeline = PassManager("nopython")
+        for step in _PASSES:
+            pipeline.add_pass(step, step.name())
         pipeline.finalize()
         return [pipeline]
 
 
 class SubroutineCompiler(KernelCompiler):
     library = _SubroutineLibrary
-    # That pass finds where to release references, which a subroutine does not count.
-    idle = (*_IDLE, "ir_legalization")
 
 
 @cache

@@ -10,7 +10,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
-PACKAGE = Path(__file__).parents[1]
+PACKAGE = Path(__file__).parents[2]
 
 _FROM = re.compile(r"from[ \t]+(\.+[\w.]*|mcsim\b[\w.]*)[ \t]+import\b[ \t]*(\((?:[^)#]|#.*)*|.*)")
 _DOTTED = re.compile(r"mcsim(?<!from mcsim)((?:\.\w+)+)")  # import mcsim.a.b, mcsim.a.b.f(), "mcsim.a.b"
