@@ -106,9 +106,9 @@ def interleaved(function: F) -> F:
     return _marked(function, loop_hints=[("interleave.count", 4)])
 
 
-def seldom(function: F) -> F:
-    """Mark a kernel that takes little of a fit's time. It and its subroutines are not optimised."""
-    return _marked(function, optimised=False)
+def light(function: F) -> F:
+    """Mark a kernel that gains little from vectors, also in its subroutines. It compiles twice as fast."""
+    return _marked(as_written(function), optimisation={"opt": 1, "loop_vectorize": False})
 
 
 def _marked(function: F, **marks: Any) -> F:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.numerics.jit import Array, as_written, kernel, subroutine
+from mcsim.numerics.jit import Array, as_written, kernel, light, subroutine
+from mcsim.numerics.rows import add, dot, scale
 
 # A vector is a combination of others if what they leave of it is below this share of the terms that cancel.
 DEPENDENT = 1e-12
@@ -168,6 +169,7 @@ def _qr(
 
 
 @subroutine
+@as_written
 def gram_schmidt(q: Array, factor: Array, inverse: Array, sizes: Array, tolerance: float) -> None:
     """`qr` of one matrix, in place, with the null vectors in `inverse`.
 
@@ -175,34 +177,27 @@ def gram_schmidt(q: Array, factor: Array, inverse: Array, sizes: Array, toleranc
     """
     d, n = q.shape
     for j in range(d):
-        total = square = 0.0
-        for t in range(n):
-            total += abs(q[j, t])
-            square += q[j, t] * q[j, t]
+        row = q[j]
+        total, square = _norms(row)
         unit, negligible = 1.0, total <= 1e-300 + tolerance * sizes[j]
         if (
             negligible or not 1e-100 < total < 1e100
         ):  # scaling rounds, so it is only done to keep squares in range
             unit, scaling, square = total, 0.0 if negligible else 1 / total, 0.0
             for t in range(n):
-                q[j, t] *= scaling
-                square += q[j, t] * q[j, t]
+                row[t] *= scaling
+                square += row[t] * row[t]
         for i in range(d):
             factor[j, i], inverse[j, i] = 0.0, 1.0 if i == j else 0.0
         sizes[j] += unit * math.sqrt(square)
         for _ in range(4 if j else 0):
-            before, square = square, 0.0
             for i in range(j):
-                overlap = 0.0
-                for t in range(n):
-                    overlap += q[i, t] * q[j, t]
-                for t in range(n):
-                    q[j, t] -= overlap * q[i, t]
+                overlap = dot(q[i], row)
+                add(row, -overlap, q[i])
                 factor[j, i] += overlap * unit
                 for k in range(i + 1):
                     inverse[j, k] -= overlap * unit * inverse[i, k]
-            for t in range(n):
-                square += q[j, t] * q[j, t]
+            before, square = square, dot(row, row)
             if not square < 0.01 * before:
                 break
         terms = 0.0
@@ -211,8 +206,7 @@ def gram_schmidt(q: Array, factor: Array, inverse: Array, sizes: Array, toleranc
         norm = unit * math.sqrt(square)
         dependent = norm <= tolerance * terms
         factor[j, j], scaling = (0.0, 0.0) if dependent else (norm, 1 / math.sqrt(square))
-        for t in range(n):
-            q[j, t] *= scaling
+        scale(row, scaling)
         for i in range(j + 1):
             if not dependent:
                 inverse[j, i] /= norm
@@ -220,8 +214,18 @@ def gram_schmidt(q: Array, factor: Array, inverse: Array, sizes: Array, toleranc
                 inverse[j, i] = 0.0
 
 
+@subroutine
+def _norms(x: Array) -> tuple[float, float]:
+    """The sums of the absolute values and of the squares."""
+    total = square = 0.0
+    for t in range(len(x)):
+        total += abs(x[t])
+        square += x[t] * x[t]
+    return total, square
+
+
 @kernel
-@as_written
+@light
 def _cholesky(a: Array, inverse: Array, floor: Array) -> None:
     d = a.shape[1]
     for r in range(len(a)):

@@ -10,6 +10,12 @@ def fill(out: Array, value: float) -> None:
 
 
 @subroutine
+def scale(out: Array, factor: float) -> None:
+    for t in range(len(out)):
+        out[t] *= factor
+
+
+@subroutine
 def add(out: Array, factor: float, x: Array) -> None:
     """out += factor x."""
     for t in range(len(out)):

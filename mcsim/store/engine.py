@@ -27,8 +27,7 @@ def engine() -> str:
 
 @cache
 def libraries(names: tuple[str, ...] = LIBRARIES) -> dict[str, str]:
-    """Their versions. Asking one that is imported is quicker than finding its metadata."""
-    return {name: getattr(sys.modules.get(name), "__version__", None) or version(name) for name in names}
+    return {name: version(name) for name in names}
 
 
 class Dependencies:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mcsim.estimators.arma.workspace import RESIDUALS, SERIES, SPLIT, Workspace
-from mcsim.numerics.jit import Array, as_written, kernel, seldom, subroutine
+from mcsim.numerics.jit import Array, as_written, kernel, light, subroutine
 from mcsim.numerics.polynomials import divide
 
 TAIL = 2000  # terms of the causal expansion that feed the noncausal one
@@ -90,7 +90,7 @@ def _undo(x: Array, factors: Array, order: int, outside: int) -> None:
 
 
 @kernel
-@seldom
+@light
 def _solution(
     space: Workspace, y: Array, points: Array, pulse: Array, estimate: Array, z: Array, derivatives: Array
 ) -> None:

@@ -4,7 +4,7 @@ numba optimises every function and makes machine code of it, then does both agai
 subroutine is only simplified, and a kernel is optimised once, together with its own copies of the subroutines.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib import import_module
 from types import SimpleNamespace
@@ -33,7 +33,7 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
     """The attributes below are set by the marks in `jit.py`."""
 
     loop_hints: Sequence[tuple[Any, ...]] = ()
-    optimised = True
+    optimisation: Mapping[str, Any] = {"opt": 3}  # level 2 slows a regression by 15%, and `gsd` by more
 
     def add_ir_module(self, module: Any) -> None:
         """Divisions stay where they are written. LLVM would turn (a / b) x[t] into a division for each t."""
@@ -97,15 +97,8 @@ class _KernelLibrary(_Library):
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr and function.name.startswith("_ZN"):
                 function.linkage, function.name = "internal", f"own{function.name}"
-        # Level 2 compiles sooner, but slows a regression by 15% and the loss of `gsd` by more.
-        passes, builder = self._codegen._module_pass_manager(opt=3 if self.optimised else 0)
-        if not self.optimised:
-            passes.add_sroa_pass()
+        passes, builder = self._codegen._module_pass_manager(**self.optimisation)
         passes.run(self._final_module, builder)
-        for function in () if self.optimised else self._final_module.functions:
-            if not function.is_declaration:
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
 
 
 class KernelCompiler(compiler.Compiler):  # type: ignore[misc]

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from mcsim.numerics.jit import Array, as_written, kernel, subroutine
+from mcsim.numerics.jit import Array, as_written, kernel, light, subroutine
 from mcsim.numerics.linalg import times
 from mcsim.numerics.optimize.problem import Problem, Solution
 
@@ -93,7 +93,7 @@ def brent(problem: Problem, rows: Array, points: Array, values: Array) -> Soluti
 
 
 @kernel
-@as_written
+@light
 def _advance(
     state: Array, known: Array, theta: Array, active: Array, found: Array, count: int, relative: float
 ) -> int:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from mcsim.numerics.jit import Array, as_written, kernel, subroutine
+from mcsim.numerics.jit import Array, kernel, light, subroutine
 from mcsim.numerics.linalg import DEPENDENT, gram_schmidt
 from mcsim.numerics.optimize.problem import Problem, Solution
 from mcsim.numerics.rows import add, dot, fill
@@ -51,7 +51,7 @@ def trust_region(problem: Problem, start: Array, rows: Array, reach: float = np.
 
 
 @kernel
-@as_written
+@light
 def _advance(
     going: Array,
     values: Array,
@@ -119,7 +119,6 @@ def _advance(
 
 
 @subroutine
-@as_written
 def _bfgs_update(root: Array, state: Array, new_gradient: Array, image: Array) -> None:
     """Make root root' agree with the change of the gradient along the last step, with Powell's damping."""
     fill(image, 0.0)
@@ -138,7 +137,6 @@ def _bfgs_update(root: Array, state: Array, new_gradient: Array, image: Array) -
 
 
 @subroutine
-@as_written
 def _propose(
     root: Array,
     state: Array,
