@@ -133,11 +133,18 @@ class Global(Search):
         return found
 
     def _follow_hint(self, problem: Problem, rows: Array, hint: Array, found: Solution) -> None:
-        """Descend from a hint of one parameter, unless it lies on the side of the valley that the grid has found."""
-        step = np.ptp(problem.bounds) / ((self.points or problem.grid_points) - 1)
-        beside = (np.abs(hint - found.theta)[:, 0] < step) & found.converged
-        at, halfway = (problem.value(point, rows) for point in (hint, (hint + found.theta) / 2))
-        if len(apart := np.flatnonzero(~(beside & (found.value <= halfway) & (halfway <= at)))):
+        """Descend from a hint of one parameter, unless the grid shows a way down from it to what was found.
+
+        A way down that is long and very steep counts for nothing, since the problem may prefer a nearer minimum.
+        """
+        grid, height = (
+            np.linspace(*problem.bounds[:, 0], self.points or problem.grid_points),
+            problem.value(hint, rows),
+        )
+        between = (grid < hint) != (grid < found.theta)
+        hump = (between & (problem.scan(grid[:, None], rows)[0] > height[:, None])).any(axis=1)
+        steep = (between.sum(axis=1) > 1) & (found.value < 1e-3 * height)
+        if len(apart := np.flatnonzero(hump | steep | ~(found.value <= height) | ~found.converged)):
             hinted = _nearest_minimum(problem, hint[apart], rows[apart])
             found.improve(
                 apart, hinted, problem.prefers(hinted, Solution(*(x[apart] for x in found)), rows[apart])

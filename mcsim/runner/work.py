@@ -28,7 +28,7 @@ from mcsim.study.design import Sampler
 from mcsim.study.estimation import Estimation
 
 # Numbers held at once. Larger blocks leave the processor's cache; smaller ones spend their time in Python.
-BLOCK_VALUES = 3_000_000
+BLOCK_VALUES = 6_000_000
 MAX_TRIALS = 4096  # that a process remembers
 
 T = TypeVar("T")

@@ -8,13 +8,13 @@ No matrix is formed. The row sums follow from the sorted scores and are updated 
 costs O(n^2) in vector instructions, or O(n log n) with a Fenwick tree in long samples.
 """
 
+from typing import Any
+
 import numpy as np
 
-from mcsim.estimators.arma.workspace import EARLY, LATE, SCORES, Workspace
-from mcsim.numerics.jit import Array, subroutine
-from mcsim.numerics.lanes import WIDTH, across, load, multiply_add, repeat, smaller
-
-GROUP = 10  # lags summed in one pass over the diagonals
+from mcsim.estimators.arma.workspace import EARLY, GROUP, LATE, SCORES, Workspace
+from mcsim.numerics.jit import Array, as_written, inlined, subroutine
+from mcsim.numerics.lanes import WIDTH, across, load, multiply_add, repeat, smaller, store
 
 
 @subroutine
@@ -34,7 +34,7 @@ def exact_loss(space: Workspace, limit: float) -> float:
         if space.tree is not None:
             paired[slot] = _by_tree(space, space.tree[0], space.tree[1], j)
         elif slot == 0:
-            _by_diagonals(work, n, j - 1, paired)
+            _by_diagonals(work, n, j - 1, space.diagonals, paired)
         first, last = a[j - 1], a[m]
         for t in range(n):
             late[t] -= min(a[t], first)
@@ -54,30 +54,38 @@ def exact_loss(space: Workspace, limit: float) -> float:
 
 
 @subroutine
-def _by_diagonals(work: Array, n: int, done: int, out: Array) -> None:
+@as_written
+def _by_diagonals(work: Array, n: int, done: int, entries: Array, out: Array) -> None:
     """The sum of A * B above the main diagonal, for the `GROUP` of lags after the first `done`.
 
     Along a diagonal of the matrix min(a_t, a_s), lag j pairs each entry with the one j places further on. Each
-    lane walks up a diagonal and keeps the last ten entries in registers. Scores are not negative and zeros
-    follow them, so an entry beyond the end of a diagonal is zero.
+    lane has a diagonal, whose `entries` are taken two at a time, so that one load serves two products. Scores are
+    not negative and zeros follow them, so an entry beyond the end of a diagonal is zero.
     """
     for j in range(GROUP):
         out[j] = 0.0
+    for t in range(n, n + GROUP + 2):
+        store(entries, 0, t * WIDTH, repeat(0.0))
     for d in range(1, n - done, WIDTH):
+        for t in range(min(n, n - d + WIDTH)):
+            store(entries, 0, t * WIDTH, smaller(repeat(work[SCORES, t]), load(work, SCORES, t + d)))
         s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = s10 = repeat(0.0)
-        m1 = m2 = m3 = m4 = m5 = m6 = m7 = m8 = m9 = m10 = repeat(0.0)
-        for t in range(n - done - d - 1, -1, -1):
-            m = smaller(repeat(work[SCORES, np.uint64(t)]), load(work, SCORES, t + d))
-            s1, s2, s3 = multiply_add(m, m1, s1), multiply_add(m, m2, s2), multiply_add(m, m3, s3)
-            s4, s5, s6 = multiply_add(m, m4, s4), multiply_add(m, m5, s5), multiply_add(m, m6, s6)
-            s7, s8, s9 = multiply_add(m, m7, s7), multiply_add(m, m8, s8), multiply_add(m, m9, s9)
-            s10 = multiply_add(m, m10, s10)
-            if done:
-                m = smaller(repeat(work[SCORES, np.uint64(t + done)]), load(work, SCORES, t + done + d))
-            m1, m2, m3, m4, m5, m6, m7, m8, m9, m10 = m, m1, m2, m3, m4, m5, m6, m7, m8, m9
+        for t in range(0, (n - done - d) * WIDTH, 2 * WIDTH):
+            x, y, k = load(entries, 0, t), load(entries, 0, t + WIDTH), t + done * WIDTH
+            s1, s2 = _paired(x, y, entries, k + WIDTH, s1), _paired(x, y, entries, k + 2 * WIDTH, s2)
+            s3, s4 = _paired(x, y, entries, k + 3 * WIDTH, s3), _paired(x, y, entries, k + 4 * WIDTH, s4)
+            s5, s6 = _paired(x, y, entries, k + 5 * WIDTH, s5), _paired(x, y, entries, k + 6 * WIDTH, s6)
+            s7, s8 = _paired(x, y, entries, k + 7 * WIDTH, s7), _paired(x, y, entries, k + 8 * WIDTH, s8)
+            s9, s10 = _paired(x, y, entries, k + 9 * WIDTH, s9), _paired(x, y, entries, k + 10 * WIDTH, s10)
         sums = (s1, s2, s3, s4, s5, s6, s7, s8, s9, s10)
         for j in range(GROUP):
             out[j] += across(sums[j])
+
+
+@inlined
+def _paired(x: Any, y: Any, entries: Array, place: int, total: Any) -> Any:
+    total = multiply_add(x, load(entries, 0, place), total)
+    return multiply_add(y, load(entries, 0, place + WIDTH), total)
 
 
 @subroutine

@@ -20,7 +20,8 @@ SPLIT = 2  # the entries of a point before its coordinates
 EDGE = 0.999  # the largest partial autocorrelation
 NODES = 64  # of the quadrature in the smoothed loss
 LONG = 150 * WIDTH  # from this sample size on, a tree gives the exact loss faster
-PADDING = 8  # zeros after each row, so that vector loops need no remainder
+GROUP = 10  # lags summed in one pass over the diagonals
+PADDING = 16  # zeros after each row, so that vector loops need no remainder
 
 # Rows of `Workspace.work`. The features of the smoothed loss follow from FEATURES on.
 SERIES, RESIDUALS, SCORES, LATE, EARLY, FEATURES = range(6)
@@ -39,6 +40,8 @@ class Workspace(NamedTuple):
         Normal quantiles for the smoothed loss. Without smoothing it is None, and that loss is not compiled.
     tree
         Room for the counts and sums of a Fenwick tree, or None if the sample is too short to gain from one.
+    diagonals
+        Room for the `WIDTH` diagonals that are summed together, if there is no tree.
     factors
         Room for the inside factor, the outside factor and their product, for AR and then for MA.
     sums
@@ -58,6 +61,7 @@ class Workspace(NamedTuple):
     weights: Array
     nodes: Array | None
     tree: Array | None
+    diagonals: Array
     factors: Array
     sums: Array
     work: Array
@@ -89,6 +93,7 @@ class Workspace(NamedTuple):
             weights=2 * (1 - j / n) / (j * np.pi) ** 2,
             nodes=normal_nodes(NODES) if smoothing else None,
             tree=np.zeros((2, n + 1)) if n >= LONG else None,
+            diagonals=_aligned_rows(1, WIDTH * (n + GROUP + 2) if n < LONG else 0),
             factors=np.zeros((6, MAX_PARAMETERS + 1)),
             sums=np.zeros((2, NODES)),
             work=_aligned_rows(FEATURES + (NODES if smoothing else 4), n + PADDING),

@@ -24,11 +24,8 @@ class MomentCriterion(Problem):
         self.has_roots = data.m == data.d
 
     def too_coarse(self, points: Array, rows: Array) -> Array:
-        """Where the moments are near zero at hardly any point, or come much nearer at one than at its neighbours."""
-        distance = self.blocking.length * self.data.scan(self.blocking, points, rows, None).values[CUE]
-        drop = np.minimum(distance[:, :-2], distance[:, 2:]) - distance[:, 1:-1]
-        few = ((distance < 0.5).sum(axis=1) < 4) | (drop > 0.15).any(axis=1)
-        return few & (len(points) <= self.grid_points) & (not self.data.model.linear_parameters.all())
+        coarse = self.data.scan(self.blocking, points, rows, None).coarse
+        return coarse & (len(points) <= self.grid_points) & (not self.data.model.linear_parameters.all())
 
     def prefers(self, local: Solution, scanned: Solution, rows: Array) -> Array:
         """Any root is as good as another. Nor does a point win by moments that have died out in every row."""
@@ -123,23 +120,20 @@ class Updated(MomentCriterion):
         return values, np.full(len(rows), np.inf) if self.kind == CUE else SLACK * values.min(axis=1) + MARGIN
 
     def valleys(self, points: Array, rows: Array, found: Solution) -> tuple[Array, Array]:
-        """Where the mean moments point opposite ways at two neighbours, by the weight S^-1 of each.
+        """Where the mean moments point opposite ways at two neighbours.
 
         They pass near zero in between, although the criterion may be flat or infinite at both. The middle of a
         bracket is where they turn, and counts if the fit there is the best so far, or good and not next to the best.
         """
         scan, grid = self.data.scan(self.blocking, points, rows, None), points[:, 0]
-        ahead = sum(scan.weighted[:, :-1, a] * scan.mean[:, 1:, a] for a in range(self.data.m))
-        places, left = np.nonzero(np.less(ahead, 0))
-        theta, back = found.theta[places, 0], scan.weighted[places, left + 1] * scan.mean[places, left]
-        good = GOOD_FIT * self.scale / self.blocking.length
+        places, left = scan.turns
+        theta, good = found.theta[places, 0], GOOD_FIT * self.scale / self.blocking.length
         seen = (grid[left] <= theta) & (theta <= grid[left + 1]) & (found.value[places] < good)
-        places, left = (item[(back.sum(axis=1) < 0) & ~seen] for item in (places, left))
+        places, left = places[~seen], left[~seen]
         if not len(places):
             return places, np.zeros((0, 3))
-        low = self.data.turns(points[left], rows[places], grid[1] - grid[0], scan.weighted[places, left])[
-            :, 0
-        ]
+        directions = scan.weighted[places, left]
+        low = self.data.bisect(points[left], rows[places], grid[1] - grid[0], directions)[:, 0]
         # A criterion of its own, so that a probe on which the solver gives up casts no doubt on the estimate.
         value = Updated(self.data, self.alpha, self.blocking).value(low[:, None], rows[places])
         best = found.value[places]

@@ -37,18 +37,18 @@ class Geometric:
     """The moments as formulas of their geometric `terms`. The exponents' parts are added to `columns`."""
 
     def __init__(self, moments: Sequence[Expr], parameter: str, columns: list[Expr]) -> None:
-        self._parameter = parameter
+        self._parameter, self.columns = parameter, columns
         self.terms: dict[Expr, str] = {}  # the name of each, by its exponent
         formulas = [self._named(moment) for moment in moments]
         self._formulas = Compiled(formulas, [parameter], columns, list(self.terms.values()))
         parts = [(at_zero(term, [parameter]), derivative(term, Ref(parameter))) for term in self.terms]
         columns += dict.fromkeys(part for pair in parts for part in pair if part not in columns)
-        self._columns = np.array([[columns.index(part) for part in pair] for pair in parts])
+        self._places = np.array([[columns.index(part) for part in pair] for pair in parts])
 
     def sweep(self, n: int) -> Sweep:
         formulas = self._formulas
         rows, ratios = aligned((formulas.size, n)), aligned((len(self.terms), n))
-        return Sweep(formulas.address, formulas.numbers, self._columns, rows, ratios, np.empty(2))
+        return Sweep(formulas.address, formulas.numbers, self._places, rows, ratios, np.empty(2))
 
     def _named(self, expr: Expr) -> Expr:
         if not isinstance(expr, Call) or self._parameter not in expr.names:

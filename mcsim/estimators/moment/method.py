@@ -51,7 +51,7 @@ class MomentMethod(Method):
     def values(self, model: Moment, n: int) -> int:
         points = self.search.points if isinstance(self.search, Global) else None
         m, d = len(model.moments), len(model.parameters)
-        return n * (m + d) + (points or (128 * d if d > 1 else Updated.grid_points)) * (m + 6)
+        return n * (4 * m + 3 * d) + (points or (128 * d if d > 1 else Updated.grid_points)) * (m + 6)
 
     def default_covariance(self) -> Covariance:
         return HAC.model_construct(bandwidth=self.blocking.length)

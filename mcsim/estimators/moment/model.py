@@ -1,6 +1,7 @@
 """The `moment` model, and the work that its methods share on a block of samples."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -61,6 +62,11 @@ class Moment(FormulaModel):
         found = Geometric(self.moments, self.parameter_names[0], self.compiled[0].columns)
         return found if found.terms else None
 
+    @property
+    def columns(self) -> list[Expr]:
+        """The data that all compiled formulas read."""
+        return self.geometric.columns if self.geometric else self.compiled[0].columns
+
     def prepare(self, sample: Sample, methods: Sequence[Method]) -> "Data":
         return Data(self, sample, methods)
 
@@ -86,14 +92,31 @@ class Evaluation(NamedTuple):
     moments: Array
 
 
-class Scan(NamedTuple):
-    """What `kernels.scan` gives."""
+@dataclass(frozen=True)
+class Scan:
+    """What `kernels.scan` gives with blocks of this `length`, and what all methods conclude from it."""
 
+    length: int
     values: Array
     mean: Array
     weighted: Array
     multipliers: Array
     status: Array
+
+    @cached_property
+    def coarse(self) -> Array:
+        """Where the moments are near zero at hardly any point, or come much nearer at one than at its neighbours."""
+        distance = self.length * self.values[kernels.CUE]
+        drop = np.minimum(distance[:, :-2], distance[:, 2:]) - distance[:, 1:-1]
+        return ((distance < 0.5).sum(axis=1) < 4) | (drop > 0.15).any(axis=1)
+
+    @cached_property
+    def turns(self) -> tuple[Array, Array]:
+        """The rows and points after which the mean moments point the opposite way, by the weight S^-1 on each side."""
+        ahead = sum(self.weighted[:, :-1, a] * self.mean[:, 1:, a] for a in range(self.mean.shape[2]))
+        places, left = np.nonzero(np.less(ahead, 0))
+        back = (self.weighted[places, left + 1] * self.mean[places, left]).sum(axis=1) < 0
+        return places[back], left[back]
 
 
 class Data:
@@ -105,8 +128,7 @@ class Data:
         self.m, self.d = len(model.moments), len(model.parameters)
         self.rows = np.arange(len(sample))
         self.shared: dict[Any, Any] = {}
-        self._geometric = model.geometric  # which adds columns
-        self._columns = sample.columns(model.compiled[0].columns)
+        self._columns = sample.columns(model.columns)
         self._methods = methods
 
     def means(self, theta: Array, rows: Array, derivatives: bool = False) -> Array:
@@ -116,7 +138,7 @@ class Data:
         kernels.means(*self._inputs(formulas, theta, rows), aligned((formulas.size, self.sample.n)), out)
         return out.reshape(len(rows), formulas.size // self.m, self.m)
 
-    def turns(self, theta: Array, rows: Array, width: float, directions: Array) -> Array:
+    def bisect(self, theta: Array, rows: Array, width: float, directions: Array) -> Array:
         """A point up to `width` above each `theta` at which the mean moments stop pointing in the `directions`."""
         inputs = self._inputs(self.model.compiled[0], theta.copy(), rows)
         kernels.bisect(*inputs, width, directions, aligned((self.m, self.sample.n)))
@@ -175,12 +197,13 @@ class Data:
         inputs = self._inputs(self.model.compiled[0], points, rows)
         work, inner = self._workspace(self.m, blocking)
         solver = inner if wanted[: kernels.CUE].any() else None
-        if sweep := self._geometric.sweep(self.sample.n) if self._geometric else None:
+        if sweep := self.model.geometric and self.model.geometric.sweep(self.sample.n):
             work = work._replace(values=sweep.rows[-self.m :])
         kernels.scan(*inputs, sweep, wanted, blocking, work, solver, alpha if kind == POWER else None, out)
+        found = Scan(blocking.length, *out)
         if whole:
-            self.shared[key] = Scan(*out)
-        return Scan(*out)
+            self.shared[key] = found
+        return found
 
     def _inputs(
         self, formulas: Compiled, theta: Array, rows: Array

@@ -54,7 +54,9 @@ def drift(equation: Equation, start: Array, rows: Array, bounds: Array) -> Array
     return point
 
 
-def _frozen_score(data: Block, theta: Array, rows: Array, jacobian: bool = True) -> Score:
+def _frozen_score(
+    data: Block, theta: Array, rows: Array, jacobian: bool = True, by_row: bool = True
+) -> Score:
     """The score with frozen derivatives. Its expected Jacobian still holds the recursive ones."""
     model, y = data.model, data.y[rows]
     moments = frozen = model.moments(y, theta, False)
@@ -63,13 +65,13 @@ def _frozen_score(data: Block, theta: Array, rows: Array, jacobian: bool = True)
     if jacobian:
         moments = model.moments(y, theta, True)
         standardize(moments, roots, 0)
-    return score(frozen, moments, model.n_moments)
+    return score(frozen, moments, model.n_moments, by_row)
 
 
 def _differenced(data: Block, theta: Array, rows: Array) -> Score:
     """The frozen score with its Jacobian by forward differences, as a model gives no second derivatives."""
     found = _frozen_score(data, theta, rows, jacobian=False)
     for p, nudge in enumerate(NUDGE * np.eye(theta.shape[1])):
-        ahead = _frozen_score(data, theta + nudge, rows, jacobian=False)
+        ahead = _frozen_score(data, theta + nudge, rows, jacobian=False, by_row=False)
         found.information[:, :, p] = (found.total - ahead.total) / NUDGE
     return found

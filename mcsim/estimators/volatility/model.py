@@ -160,7 +160,7 @@ class VolatilityModel(Model):
         moments = self.moments(y[rows], theta, True)
         roots, criterion = cholesky_roots(moments, self.dimension)
         standardize(moments, roots, 0)
-        return criterion, score(moments, moments, self.n_moments - self.dimension + self.means)
+        return criterion, score(moments, moments, self.n_moments - self.dimension + self.means, by_row)
 
     def likelihood_values(self, n: int) -> int:
         """The working memory of `likelihood` for one replication."""

@@ -19,7 +19,7 @@ import numpy as np
 
 from mcsim.numerics.jit import Array, kernel, subroutine
 from mcsim.numerics.matrixroot import symmetric_root
-from mcsim.numerics.rows import add, add_product, dot, fill, is_zero, total
+from mcsim.numerics.rows import add, add_product, dot, fill, is_zero
 from mcsim.numerics.vectormath import log
 
 
@@ -42,13 +42,13 @@ class Score(NamedTuple):
         return cls(np.empty((count, size, dates)), np.empty((count, size)), np.empty((count, size, size)))
 
 
-def score(instruments: Array, moments: Array, varying: int) -> Score:
+def score(instruments: Array, moments: Array, varying: int, by_row: bool = True) -> Score:
     """The equation whose summand is instruments' residuals, for standardized `moments`.
 
-    Only the first `varying` rows of the derivatives can differ from zero.
+    Only the first `varying` rows of the derivatives can differ from zero. Unless `by_row`, there are no `rows`.
     """
     count, layers, _, n = moments.shape
-    found = Score.empty(count, layers - 1, n)
+    found = Score.empty(count, layers - 1, n if by_row else 0)
     _products(instruments, moments, varying, instruments is moments, found)
     return found
 
@@ -65,13 +65,14 @@ def _products(z: Array, moments: Array, varying: int, symmetric: bool, out: Scor
     used = np.empty((size, n_moments), np.bool_)
     for r in range(count):
         for p in range(size):
+            sums[r, p] = 0.0
             fill(scores[r, p], 0.0)
             fill(information[r, p], 0.0)
             for k in range(n_moments):
                 used[p, k] = k < varying and not is_zero(moments[r, p, k])
                 if used[p, k] or not symmetric:
                     add_product(scores[r, p], 1.0, z[r, p, k], moments[r, size, k])
-            sums[r, p] = total(scores[r, p])
+                    sums[r, p] += dot(z[r, p, k], moments[r, size, k])
         for p in range(size):
             for q in range(size):
                 if symmetric and q < p:

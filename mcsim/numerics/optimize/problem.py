@@ -46,9 +46,11 @@ class Solution(NamedTuple):
     converged: Array
 
     def lowest(self, rows: Array, count: int) -> "Solution":
-        """The best of the searches of each row from 0 to `count` - 1."""
-        order = np.lexsort((self.merit, rows))
-        best = order[np.searchsorted(rows[order], np.arange(count))]
+        """The best of the searches of each row from 0 to `count` - 1, and the first among equals."""
+        merit, least, best = np.fmin(self.merit, np.inf), np.full(count, np.inf), np.full(count, len(rows))
+        np.minimum.at(least, rows, merit)
+        tied = np.flatnonzero(merit == least[rows])
+        np.minimum.at(best, rows[tied], tied)
         return Solution(self.theta[best], self.value[best], self.converged[best])
 
     def improve(self, places: Array, other: "Solution", better: Array | None = None) -> None:
