@@ -137,18 +137,15 @@ class Global(Search):
 
         A way down that is long and very steep counts for nothing, since the problem may prefer a nearer minimum.
         """
-        grid, height = (
-            np.linspace(*problem.bounds[:, 0], self.points or problem.grid_points),
-            problem.value(hint, rows),
-        )
+        (low, high), height = problem.bounds[:, 0], problem.value(hint, rows)
+        grid = np.linspace(low, high, self.points or problem.grid_points)
         between = (grid < hint) != (grid < found.theta)
         hump = (between & (problem.scan(grid[:, None], rows)[0] > height[:, None])).any(axis=1)
         steep = (between.sum(axis=1) > 1) & (found.value < 1e-3 * height)
         if len(apart := np.flatnonzero(hump | steep | ~(found.value <= height) | ~found.converged)):
             hinted = _nearest_minimum(problem, hint[apart], rows[apart])
-            found.improve(
-                apart, hinted, problem.prefers(hinted, Solution(*(x[apart] for x in found)), rows[apart])
-            )
+            scanned = Solution._make(part[apart] for part in found)
+            found.improve(apart, hinted, problem.prefers(hinted, scanned, rows[apart]))
 
     def _within(self, problem: Problem, rows: Array) -> Solution:
         bounds, d = problem.bounds, problem.bounds.shape[1]

@@ -18,6 +18,8 @@ LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
 # Every fit goes through these and what they import. The other modules are parts that a study may name.
 _ALWAYS = ("mcsim.study.study", "mcsim.runner.work", "mcsim.inference")
 
+_distributions = cache(packages_distributions)  # which takes a second
+
 
 @cache
 def engine() -> str:
@@ -94,8 +96,8 @@ def _installed(package: str) -> list[str]:
         if "-packages" not in str(getattr(find_spec(package), "origin", "")):
             return []
         return [f"{package} {version(package)}"]
-    except PackageNotFoundError:  # as sklearn, whose distribution has another name. This search is slow
-        return [f"{name} {version(name)}" for name in packages_distributions().get(package, ())]
+    except PackageNotFoundError:  # as sklearn, whose distribution has another name
+        return [f"{name} {version(name)}" for name in _distributions().get(package, ())]
     except (ImportError, ValueError):
         return []
 

@@ -197,7 +197,7 @@ class Data:
         inputs = self._inputs(self.model.compiled[0], points, rows)
         work, inner = self._workspace(self.m, blocking)
         solver = inner if wanted[: kernels.CUE].any() else None
-        if sweep := self.model.geometric and self.model.geometric.sweep(self.sample.n):
+        if sweep := self.model.geometric.sweep(self.sample.n) if self.model.geometric else None:
             work = work._replace(values=sweep.rows[-self.m :])
         kernels.scan(*inputs, sweep, wanted, blocking, work, solver, alpha if kind == POWER else None, out)
         found = Scan(blocking.length, *out)

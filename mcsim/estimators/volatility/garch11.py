@@ -17,7 +17,10 @@ def likelihood11(y: Array, rows: Array, theta: Array, by_row: bool) -> tuple[Arr
 
     `y` has mean square 1. `theta` holds (omega, alpha, beta), or (mu, omega, alpha, beta) for a centred `y`.
     """
-    criterion, score = np.empty(len(rows)), Score.empty(*theta.shape, y.shape[2] if by_row else 0)
+    criterion, score = (
+        np.empty(len(rows)),
+        Score.empty(len(rows), theta.shape[1], y.shape[2] if by_row else 0),
+    )
     _likelihood(y, rows, np.ascontiguousarray(theta), criterion, *score)
     return criterion, score
 

@@ -119,7 +119,7 @@ class RegisterLower(lowering.Lower):  # type: ignore[misc]
 def _settled(blocks: dict[int, ir.Block], dominators: dict[int, set[int]]) -> set[str]:
     """The variables that are assigned at one place, which comes before each use in the text and on every path."""
     home: dict[str, int] = {}
-    unsettled = set()
+    unsettled: set[str] = set()
     for label, block in sorted(blocks.items()):
         for statement in block.body:
             read = [each.name for each in statement.list_vars()]
