@@ -36,8 +36,9 @@ class MDD(Weighted):
         n = data.sample.n
         if len(data.model.given) > 1:
             return Weights(np.ptp(data.given, axis=2).max(axis=1) / n, _distances, data.given, centred=True)
-        (order, x), mass = data.ordered, np.zeros((len(data.rows), n))
-        np.subtract(x[:, 1:], x[:, :-1], out=mass[:, :-1])
+        (order, x), mass = data.ordered, np.empty((len(data.rows), n))
+        np.subtract(x.ravel()[1:], x.ravel()[:-1], out=mass.ravel()[:-1])  # faster than row by row
+        mass[:, -1] = 0.0
         mass *= 2 / n**2
         return cumulative((x[:, -1] - x[:, 0]) / n, order, mass, centred=True)
 
