@@ -107,7 +107,7 @@ def interleaved(function: F) -> F:
 
 
 def light(function: F) -> F:
-    """Mark a kernel that gains little from vectors, also in its subroutines. It compiles twice as fast."""
+    """Mark a kernel that gains little from vectors, also in its subroutines. It compiles sooner."""
     return _marked(as_written(function), optimisation={"opt": 1, "loop_vectorize": False})
 
 

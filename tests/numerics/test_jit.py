@@ -190,7 +190,7 @@ def test_a_users_own_code_keeps_blas_and_may_call_a_cached_kernel(tmp_path):
     code = FORMULA + (
         "import numba\nfrom mcsim.numerics.linalg import _cross, cross\nx = np.ones((1, 2, 3))\ncross(x, x)\n"
         "@numba.njit\ndef own(x, out):\n    _cross(x, x, x.size > 0, out)\n"
-        "    return np.linalg.det(out[0] + x[0] @ x[0].T + np.eye(2))\n"
+        "    return np.dot(out[0, 0], out[0, 1]) + np.correlate(x[0, 0], x[0, 1])[0]\n"
         "print(round(own(x, np.empty((1, 2, 2)))))"
     )
-    assert python(code, tmp_path).split() == python(code, tmp_path).split() == ["2.0", "13"]
+    assert python(code, tmp_path).split() == python(code, tmp_path).split() == ["2.0", "21"]

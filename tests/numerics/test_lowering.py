@@ -101,6 +101,8 @@ class Parts(NamedTuple):
 @kernel
 def unpacked(parts, out):
     (first, second), size, _, flag = parts
+    if parts.absent is not None:
+        out[0] = parts.absent[0]  # which would not compile
     out[0], out[1], out[2] = first[size], parts.rows[-1][1, 0] + second.shape[1], parts[1] + flag
     return parts.flag
 

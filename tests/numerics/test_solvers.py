@@ -1,6 +1,7 @@
 """Each solver against each problem, and what is particular to one."""
 
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,8 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 
+from mcsim.estimators.search import Global, Space
 from mcsim.numerics.optimize.brent import downhill, on_grid
-from mcsim.numerics.optimize.problem import Derivatives, Problem, Profile
+from mcsim.numerics.optimize.problem import Derivatives, Problem, Profile, Solution
 from mcsim.numerics.optimize.textbook import textbook_bfgs
 from mcsim.numerics.optimize.trust_region import trust_region
 
@@ -139,6 +141,33 @@ def test_minima_at_and_next_to_the_bounds(centre, expected):
 def test_a_narrow_feasible_region_is_found():
     found = on_grid(Squares(lambda x: 1 - np.sqrt(1e-4 - (x - 0.333) ** 2), [(0, 1)]), ROW, 11, 3)
     assert found.theta.item() == pytest.approx(0.333, abs=1e-6)
+
+
+def hinted(residuals, hint):
+    problem = Squares(residuals, [(0, 10)])
+    model = SimpleNamespace(parameters={}, has_kinks=False)
+    space = Space(model, None, ROW, np.zeros(1, dtype=bool), np.full((1, 1, 1), hint))
+    return Global(points=11).minimise(problem, space).theta.item()
+
+
+@pytest.mark.parametrize("hint", [7.5, 7.47, 7.54])
+def test_a_hint_leads_to_a_valley_that_the_grid_steps_over(hint):
+    def residuals(x):
+        return 1 + 0.01 * (x - 2) ** 2 - 1.2 * np.exp(-(((x - 7.5) / 0.05) ** 2))
+
+    assert on_grid(Squares(residuals, [(0, 10)]), ROW, 11, 5).theta.item() == pytest.approx(2)
+    assert hinted(residuals, hint) == pytest.approx(7.5, abs=1e-3)
+
+
+def test_a_hint_on_the_side_of_the_valley_found_needs_no_descent(monkeypatch):
+    monkeypatch.setattr("mcsim.estimators.search.downhill", lambda *_: pytest.fail("it descended"))
+    assert hinted(lambda x: 1 + 0.1 * (x - 2.2) ** 2, 5.3) == pytest.approx(2.2)
+
+
+def test_the_lowest_search_of_each_row_is_the_first_among_equals():
+    values = np.array([2.0, np.nan, 1.0, 1.0, np.inf, 3.0, np.nan])
+    found = Solution(np.arange(7.0)[:, None], values, np.ones(7, dtype=bool))
+    assert found.lowest(np.array([0, 1, 0, 0, 2, 1, 3]), 4).theta[:, 0].tolist() == [2, 5, 4, 6]
 
 
 def test_downhill_stops_at_the_first_minimum():

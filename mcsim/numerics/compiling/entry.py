@@ -1,7 +1,7 @@
 """The function by which Python calls a kernel.
 
-numba's checks each argument again and takes a reference to each array, which makes it longer than most kernels. The
-dispatcher has already chosen the kernel by these types, and the caller holds the arrays until it returns.
+numba's own checks each argument again and takes a reference to each array, which makes it longer than most kernels.
+The dispatcher has already chosen the kernel by these types, and the caller holds the arrays until it returns.
 """
 
 from typing import Any
@@ -24,6 +24,8 @@ def entry_module(context: Any, description: Any) -> llvm.Module:
     entry = llvm.Function(
         module, llvm.FunctionType(pointer, [pointer] * 3), description.llvm_cpython_wrapper_name
     )
+    for attribute in ("noinline", "optnone"):  # it only unpacks arguments
+        entry.attributes.add(attribute)
     builder = Builder(entry.append_basic_block())
     python = context.get_python_api(builder)
     values = [_unbox(python, kind, python.tuple_getitem(entry.args[1], i)) for i, kind in enumerate(kinds)]

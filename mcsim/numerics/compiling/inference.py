@@ -63,13 +63,11 @@ class QuickTyping:
         key = getattr(function, "typing_key", function)
         if not named and (result := own_result(self._context, key, kinds)):
             return typing.signature(result, *map(types.unliteral, kinds))
-        if isinstance(
-            function, types.Dispatcher
-        ):  # which numba would compile again for each constant argument
+        # numba would compile a subroutine again for each constant argument.
+        if isinstance(function, types.Dispatcher):
             kinds = tuple(map(types.unliteral, kinds))
-        if named or not (
-            isinstance(key, str) or getattr(key, "__module__", None) in ("_operator", "builtins")
-        ):
+        built_in = isinstance(key, str) or getattr(key, "__module__", None) in ("_operator", "builtins")
+        if named or not built_in:
             return self._context.resolve_function_type(function, kinds, named)
         if (call := (function, *map(types.unliteral, kinds))) not in self._known:
             self._known[call] = self._context.resolve_function_type(function, call[1:], named)

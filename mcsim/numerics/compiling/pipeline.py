@@ -1,7 +1,7 @@
 """numba's compiler without the work that our kernels do not need.
 
 numba optimises every function and makes machine code of it, then does both again in each of its callers. Here a
-subroutine is only simplified, and a kernel is optimised once, together with its own copies of the subroutines.
+kernel is optimised once, together with its own copies of the subroutines.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -37,6 +37,7 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
 
     def add_ir_module(self, module: Any) -> None:
         """Divisions stay where they are written. LLVM would turn (a / b) x[t] into a division for each t."""
+        # Unrolling a loop of unknown length gains little here, and takes long to compile.
         hints = _loop_metadata(module, [*self.loop_hints, ("unroll.runtime.disable",)])
         for block in (block for function in module.functions for block in function.blocks):
             if block.terminator.opname == "br":  # only those that close a loop are read
@@ -82,16 +83,6 @@ class _KernelLibrary(_Library):
     on whether the cache was warm. The copies are renamed, since the optimiser may change their arguments, and
     the loader would hand them to other callers of the same name.
     """
-
-    def add_ir_module(self, module: Any) -> None:
-        if (
-            module.name == "wrapper"
-        ):  # it only unpacks Python's arguments, and is often longer than the kernel
-            for function in module.functions:
-                if not function.is_declaration:
-                    function.attributes.add("noinline")
-                    function.attributes.add("optnone")
-        super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
