@@ -42,6 +42,9 @@ def test_a_slice_of_each_family_is_right(family):
 @pytest.mark.parametrize(
     ("case", "label", "kind"),
     [
+        pytest.param(
+            Case(6, "moment", 220), "el/global", "right", id="a valley whose middle is not its bottom"
+        ),
         pytest.param(Case(2, "moment", 59), "et/global", "right", id="a valley between grid points"),
         pytest.param(Case(2, "moment", 102), "mhde/global", "flagged", id="the edge of the hull"),
         pytest.param(Case(2, "moment", 270), "cue/local", "right", id="a dip in the plateau"),

@@ -111,9 +111,7 @@ class Global(Search):
         else:
             found = self._within(problem, rows)
         places = np.arange(len(rows))
-        if space.hints is not None and space.hints.shape[1:] == (1, 1):
-            self._follow_hint(problem, rows, space.hints[:, 0], found)
-        elif space.hints is not None:
+        if space.hints is not None:
             hinted = descend(problem, space.hints, rows)
             found.improve(places, hinted, problem.prefers(hinted, found, rows))
         # One parameter without a declared start has the middle of its bounds on the grid already.
@@ -131,21 +129,6 @@ class Global(Search):
             beside = descend(problem, found.theta[:, None] + offsets, rows)
             found.improve(places, beside, beside.converged & (beside.value < found.value * (1 - 1e-9)))
         return found
-
-    def _follow_hint(self, problem: Problem, rows: Array, hint: Array, found: Solution) -> None:
-        """Descend from a hint of one parameter, unless the grid shows a way down from it to what was found.
-
-        A way down that is long and very steep counts for nothing, since the problem may prefer a nearer minimum.
-        """
-        (low, high), height = problem.bounds[:, 0], problem.value(hint, rows)
-        grid = np.linspace(low, high, self.points or problem.grid_points)
-        between = (grid < hint) != (grid < found.theta)
-        hump = (between & (problem.scan(grid[:, None], rows)[0] > height[:, None])).any(axis=1)
-        steep = (between.sum(axis=1) > 1) & (found.value < 1e-3 * height)
-        if len(apart := np.flatnonzero(hump | steep | ~(found.value <= height) | ~found.converged)):
-            hinted = _nearest_minimum(problem, hint[apart], rows[apart])
-            scanned = Solution._make(part[apart] for part in found)
-            found.improve(apart, hinted, problem.prefers(hinted, scanned, rows[apart]))
 
     def _within(self, problem: Problem, rows: Array) -> Solution:
         bounds, d = problem.bounds, problem.bounds.shape[1]
@@ -210,7 +193,12 @@ class Local(Search):
         rows, linear, origin = space.rows, space.linear, self.start_in(space.model)
         start = np.tile(origin, (len(rows), 1))
         if len(origin) == 1:
-            return _nearest_minimum(problem, start, rows)
+            found = downhill(problem, start, rows)
+            # Far from zero, the first stride can clear the valley and land on a plateau.
+            if len(lost := np.flatnonzero(~found.converged)):
+                again = trust_region(problem, start[lost], rows[lost])
+                found.improve(lost, again, again.value < 0.999 * found.value[lost])
+            return found
         found = descend(problem, start[:, None], rows)
         # From a poor start, a long step can send a term to where it has no effect. Short steps avoid that, and so
         # does solving for the linear parameters at every step.
@@ -286,15 +274,6 @@ def _search(block: Any, scope: Scope) -> Search:
 
 SearchOption = Annotated[Search, resolved(_search)]
 GLOBAL, LOCAL = Global.model_construct(), Local.model_construct()
-
-
-def _nearest_minimum(problem: Problem, start: Array, rows: Array) -> Solution:
-    """In one parameter. Far from zero, the first stride can clear the valley and land on a plateau."""
-    found = downhill(problem, start, rows)
-    if len(lost := np.flatnonzero(~found.converged)):
-        again = trust_region(problem, start[lost], rows[lost])
-        found.improve(lost, again, again.value < 0.999 * found.value[lost])
-    return found
 
 
 @lru_cache(maxsize=8)

@@ -159,11 +159,6 @@ def test_a_hint_leads_to_a_valley_that_the_grid_steps_over(hint):
     assert hinted(residuals, hint) == pytest.approx(7.5, abs=1e-3)
 
 
-def test_a_hint_on_the_side_of_the_valley_found_needs_no_descent(monkeypatch):
-    monkeypatch.setattr("mcsim.estimators.search.downhill", lambda *_: pytest.fail("it descended"))
-    assert hinted(lambda x: 1 + 0.1 * (x - 2.2) ** 2, 5.3) == pytest.approx(2.2)
-
-
 def test_the_lowest_search_of_each_row_is_the_first_among_equals():
     values = np.array([2.0, np.nan, 1.0, 1.0, np.inf, 3.0, np.nan])
     found = Solution(np.arange(7.0)[:, None], values, np.ones(7, dtype=bool))

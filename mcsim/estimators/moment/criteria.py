@@ -12,6 +12,7 @@ from mcsim.numerics.linalg import cross
 from mcsim.numerics.optimize.problem import Derivatives, Problem, Solution, defined
 
 GOOD_FIT = 0.05  # M gbar' S^-1 gbar, which is about 1 far from the data
+NEARLY = 2  # times the lowest value. The middle of a valley's bracket is seldom its bottom
 
 
 class MomentCriterion(Problem):
@@ -123,7 +124,7 @@ class Updated(MomentCriterion):
         """Where the mean moments point opposite ways at two neighbours.
 
         They pass near zero in between, although the criterion may be flat or infinite at both. The middle of a
-        bracket is where they turn, and counts if the fit there is the best so far, or good and not next to the best.
+        bracket is where they turn, and counts if the fit there is the best so far, or near it and not next to the best.
         """
         scan, grid = self.data.scan(self.blocking, points, rows, None), points[:, 0]
         places, left = scan.turns
@@ -138,7 +139,7 @@ class Updated(MomentCriterion):
         value = Updated(self.data, self.alpha, self.blocking).value(low[:, None], rows[places])
         best = found.value[places]
         on_its_side = (best < good) & (np.abs(found.theta[places, 0] - low) < grid[1] - grid[0])
-        deep = (value < best * (1 - 1e-6)) | ((value < good) & ~on_its_side)
+        deep = (value < best * (1 - 1e-6)) | ((value < good + NEARLY * best) & ~on_its_side)
         return places[deep], np.column_stack([grid[left], low, grid[left + 1]])[deep]
 
     def _certain(self, values: Array, rows: Array) -> Array:

@@ -202,19 +202,15 @@ def _interpolate(points: Array, values: Array, size: int, differences: Array) ->
 
 def _refine_grid(problem: Problem, rows: Array, grid: Array, keep: int) -> Solution:
     values, exact_below = problem.scan(grid[:, None], rows)
-    falls, dips = (
-        values[:, 1:] < values[:, :-1],
-        values <= np.minimum(exact_below, np.finfo(float).max)[:, None],
-    )
+    falls = values[:, 1:] < values[:, :-1]
+    dips = values <= np.minimum(exact_below, np.finfo(float).max)[:, None]
     dips[:, 1:] &= falls
     dips[:, :-1] &= ~falls
     dips[np.arange(len(rows)), values.argmin(axis=1)] = True
     which, where = np.divmod(np.flatnonzero(dips), len(grid))
-    if np.bincount(which).max(initial=0) > keep:
-        order = np.lexsort((values[which, where], which))
-        kept = np.sort(order[np.arange(len(order)) - np.searchsorted(which, which[order]) < keep])
-        which, where = which[kept], where[kept]
-    around = where[:, None] + [-1, 0, 1, -2, 2, -3, 3]
+    order = np.lexsort((values[which, where], which))
+    kept = order[np.arange(len(order)) - np.searchsorted(which, which[order]) < keep]
+    which, around = which[kept], where[kept, None] + [-1, 0, 1, -2, 2, -3, 3]
     inside = around.clip(0, len(grid) - 1)
     near = values[which[:, None], inside]
     near[:, 3:][(inside != around)[:, 3:] | (near[:, 3:] > exact_below[which, None])] = np.inf

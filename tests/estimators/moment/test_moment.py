@@ -340,3 +340,26 @@ def test_a_local_search_does_not_end_where_one_row_makes_up_the_weight(method):
     )
     np.testing.assert_allclose(far.estimate, near.estimate, atol=1e-4)
     assert near.estimate[0, 1] == pytest.approx(0.5, abs=0.15)
+
+
+def test_the_second_step_of_gmm_finds_a_minimum_that_shares_a_cell_of_the_grid_with_another():
+    """The grid's step is 50, and the minima are near -1 and 1. Only the first step's estimate leads to the lower."""
+    normal = {"distribution": "normal"}
+    study = {
+        "seed": 1,
+        "grid": {"n": 20},
+        "dgp": {"x": normal, "z": normal, "e": normal, "y": "1 + e"},
+        "model": {
+            "type": "moment",
+            "moments": ["y - b^2", "10 * (x + 0.1) * (y - b)"],
+            "parameters": {"b": {"bounds": [-1000, 1500]}},
+        },
+        "estimators": {"GMM": "gmm"},
+    }
+    x, y = mcsim.simulate(study, 60)[["x", "y"]].to_numpy().T
+    grid = np.linspace(-3, 3, 60_001)[:, None]
+    moments = np.stack([y - grid**2, 10 * (x + 0.1) * (y - grid)], axis=1)
+    mean = moments.mean(axis=2)
+    first = moments[(mean**2).sum(axis=1).argmin()]
+    expected = grid[(mean @ np.linalg.inv(first @ first.T) * mean).sum(axis=1).argmin(), 0]
+    assert mcsim.replay(study, 60)["estimate"].iloc[0] == pytest.approx(expected, abs=1e-3)
