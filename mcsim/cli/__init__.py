@@ -45,9 +45,8 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Threads that BLAS starts on import would only compete with the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    os.environ.setdefault(
-        "PYDANTIC_DISABLE_PLUGINS", "1"
-    )  # which it would look for in every installed package
+    # pydantic would look for these in every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     supervision.own_process = True
     gc.set_threshold(GC_THRESHOLD)
     try:

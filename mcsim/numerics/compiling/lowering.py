@@ -19,8 +19,7 @@ from mcsim.numerics.compiling.variables import RegisterLower
 
 ALIGNMENT = 64  # bytes, a cache line
 _EXTREMES = {max: operator.gt, min: operator.lt}
-_FIELDS = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
-_SIZE, _ITEM, DATA, SHAPE, _STRIDES = range(2, len(_FIELDS))
+_SIZE, _ITEM, DATA, SHAPE, _STRIDES = range(2, 7)  # in numba's description of an array, after its two owners
 
 
 class _Lower(RegisterLower):
@@ -50,9 +49,8 @@ class _Lower(RegisterLower):
     def lower_inst(self, statement: ir.Stmt) -> None:
         if isinstance(statement, ir.SetItem):
             array, value = self.typeof(statement.target.name), self.typeof(statement.value.name)
-            if self._depth(array, statement.index) == getattr(array, "ndim", -1) and isinstance(
-                value, NUMBERS
-            ):
+            one_element = self._depth(array, statement.index) == getattr(array, "ndim", -1)
+            if one_element and isinstance(value, NUMBERS):
                 number = self._cast_var(statement.value, array.dtype)
                 self.builder.store(number, self._pointer(statement.target, statement.index))
                 return
@@ -95,16 +93,12 @@ class _Lower(RegisterLower):
         return self.context.cast(self.builder, value, signature.return_type, result)
 
     def lower_binop(self, result: types.Type, expr: ir.Expr, function: Any) -> Any:
-        signature, power = (
-            self.fndesc.calltypes[expr],
-            getattr(self.typeof(expr.rhs.name), "literal_value", None),
+        signature = self.fndesc.calltypes[expr]
+        power = function is operator.pow and getattr(self.typeof(expr.rhs.name), "literal_value", None)
+        multiply = {types.float64: self.builder.fmul, types.int64: self.builder.mul}.get(
+            signature.return_type
         )
-        if (
-            function is operator.pow
-            and power in (2, 3)
-            and signature.return_type in (types.float64, types.int64)
-        ):
-            multiply = self.builder.fmul if signature.return_type == types.float64 else self.builder.mul
+        if power in (2, 3) and multiply:
             value = reduce(multiply, [self._cast_var(expr.lhs, signature.return_type)] * power)
         else:
             values = list(map(self._cast_var, (expr.lhs, expr.rhs), signature.args))
@@ -116,9 +110,8 @@ class _Lower(RegisterLower):
         if (key := (function, kinds)) not in self._operations:
             quick = QuickTyping(self.context.typing_context)
             known = quick.resolve_value_type(function)
-            self._operations[key] = self.context.get_function(
-                known, quick.resolve_function_type(known, kinds, {})
-            )
+            call = quick.resolve_function_type(known, kinds, {})
+            self._operations[key] = self.context.get_function(known, call)
         return self._operations[key]
 
     def _built_in(self, function: Any, signature: Any, values: list[llvm.Value]) -> llvm.Value:
@@ -126,9 +119,8 @@ class _Lower(RegisterLower):
         if function is int:
             return builder.fptosi(values[0], context.get_value_type(kind))
         if function is np.empty:
-            return self._empty(
-                kind, [value for value, _ in self._whole_numbers(signature.args[0], values[0])]
-            )
+            sizes = self._whole_numbers(signature.args[0], values[0])
+            return self._empty(kind, [size for size, _ in sizes])
         beyond = self._operation(_EXTREMES[function], (kind, kind))
         values = [context.cast(builder, *each, kind) for each in zip(values, signature.args, strict=True)]
         return reduce(lambda best, new: builder.select(beyond(builder, (new, best)), new, best), values)
